@@ -1,0 +1,1 @@
+"""What is built: Dagster assets, checks, partitions and resources."""

@@ -1,0 +1,1 @@
+"""Index shares, corporate actions, the divisor and levels. Pure."""

@@ -1,0 +1,1 @@
+"""One short module per index, composed of the steps in `sse_indices.review`."""

@@ -1,0 +1,1 @@
+"""What leaves the house: delivery files, the factsheet and the comparison."""

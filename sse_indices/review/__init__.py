@@ -1,0 +1,1 @@
+"""Periodic reviews: windows, screens, ranks, seats, weighting and caps. Pure."""

@@ -1,0 +1,1 @@
+"""Where input tables come from: data folders, Tushare and the generated market."""

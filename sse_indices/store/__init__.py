@@ -1,0 +1,1 @@
+"""PostgreSQL: the embedded server, migrations, bulk copy and queries."""

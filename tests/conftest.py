@@ -1,0 +1,13 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder that holds `market/` and `official/`."""
+    folder = os.environ.get("SSE_INDICES_REAL_DATA")
+    if not folder:
+        pytest.skip("SSE_INDICES_REAL_DATA is not set")
+    return Path(folder).resolve()
