@@ -51,7 +51,7 @@ class TradingCalendar:
         beyond = _days(day for day in _days(traded) if day > self.known_until)
         self.presumed = _days(())
         if not beyond.empty:
-            weekdays = pd.bdate_range(self.known_until + pd.Timedelta(days=1), beyond.max(), unit="us")
+            weekdays = pd.bdate_range(self.known_until + pd.Timedelta(days=1), beyond.max()).as_unit("us")
             self.presumed = weekdays.difference(beyond).difference(closed)
         self.holidays = closed.union(self.presumed)
         self._busdays = np.busdaycalendar(holidays=self.holidays.to_numpy().astype("datetime64[D]"))
