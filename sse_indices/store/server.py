@@ -1,0 +1,53 @@
+"""Which PostgreSQL a workspace uses: the user's own server, or the embedded one."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sqlalchemy import URL, make_url
+from sqlalchemy.exc import ArgumentError
+
+from sse_indices.errors import UsageError
+from sse_indices.workspace import DATABASE_VARIABLE, Workspace
+
+_DRIVER = "postgresql+psycopg"
+_SCHEMES = ("postgres", "postgresql", _DRIVER, "postgresql+psycopg2")
+
+
+@contextmanager
+def database(workspace: Workspace) -> Iterator[URL]:
+    """The workspace's database, running for as long as the block lasts.
+
+    Blocks may nest and overlap, in any thread or process. The embedded server stops when the last one ends.
+    """
+    if workspace.database_url:
+        yield _own_server(workspace.database_url)
+        return
+    if os.name != "posix":
+        raise UsageError(f"The embedded PostgreSQL needs Linux or macOS. Set {DATABASE_VARIABLE}.")
+    from sse_indices.store import embedded
+
+    with embedded.running(workspace.folder("database").resolve()) as sockets:
+        query = {"host": str(sockets), "port": embedded.PORT}
+        yield URL.create(_DRIVER, embedded.USER, database=embedded.DATABASE, query=query)
+
+
+def revive(workspace: Workspace) -> None:
+    """After a lost connection inside `database`: bring the embedded server back, at the same URL."""
+    with database(workspace):
+        pass
+
+
+def _own_server(text: str) -> URL:
+    # No part of the text is quoted back: in a malformed URL any part may be the password.
+    advice = f"{DATABASE_VARIABLE} must be a PostgreSQL URL, like postgresql://user:password@host:5432/name."
+    try:
+        url = make_url(text.strip())
+    except (ArgumentError, ValueError):
+        raise UsageError(advice) from None
+    if url.drivername not in _SCHEMES:
+        raise UsageError(advice)
+    # Otherwise the password's tail is taken for the host or the database, which errors do quote.
+    if "@" in f"{url.host}{url.database}" or (url.password and "@" in text.partition("@")[2]):
+        raise UsageError(f"{advice} Write any other @ in it as %40.")
+    return url.set(drivername=_DRIVER)
