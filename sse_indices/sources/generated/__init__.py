@@ -1,0 +1,36 @@
+"""A seeded, fictional Shanghai market of any size, for the demo, the tests and the benchmarks.
+
+`stocks` companies are listed at the start; each year a few more list and a few leave. Nothing depends on
+`end` but where the story is cut off: a later `end` gives the same market, with more of it known.
+"""
+
+from __future__ import annotations
+
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from sse_indices.sources.generated.files import write_prices, write_tables
+from sse_indices.sources.generated.story import Story
+
+__all__ = ["generate", "write_market", "write_tables"]
+
+_STOCKS, _START, _END = 420, date(2021, 1, 4), date(2025, 6, 30)
+
+
+def generate(
+    stocks: int = _STOCKS, start: date = _START, end: date = _END, seed: int = 0
+) -> dict[str, pd.DataFrame]:
+    """The input tables by name, in key order. From 330 stocks up, all five indices fill their seats."""
+    story = Story(stocks, start, end, seed)
+    return story.reference_tables() | {"prices": pd.concat(story.prices(), ignore_index=True)}
+
+
+def write_market(
+    folder: Path, stocks: int = _STOCKS, start: date = _START, end: date = _END, seed: int = 0
+) -> None:
+    """Write what `generate` returns as a data folder, holding one year of prices in memory at a time."""
+    story = Story(stocks, start, end, seed)
+    write_tables(story.reference_tables(), folder)
+    write_prices(story.prices(), folder)
