@@ -80,7 +80,7 @@ class Chance:
     def day(self, topic: str, first: str, last: str) -> np.ndarray:
         """A calendar day of this year, between two given as MM-DD."""
         span = (on(self.year, last) - on(self.year, first)) // DAY
-        return on(self.year, first) + self.whole(topic, 0, int(span)) * DAY
+        return np.asarray(on(self.year, first) + self.whole(topic, 0, int(span)) * DAY)
 
     def trading_day(self, topic: str, first: str, last: str) -> np.ndarray:
         return self.later(self.day(topic, first, last))
