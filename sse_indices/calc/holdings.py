@@ -1,0 +1,139 @@
+"""What the index holds through one review period: the opening holdings and each later event."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sse_indices.calc.index_shares import ShareRule, tiered_shares
+from sse_indices.calc.share_history import ShareHistory
+from sse_indices.errors import DataError
+from sse_indices.timeline import day_numbers
+
+# Issues leave fractions of a share, which feeds round either way.
+_ONE_SHARE = 1.0
+
+
+@dataclass(frozen=True)
+class Change:
+    """A change of members between reviews, in force from the open of `day`."""
+
+    day: pd.Timestamp
+    leaver: str
+    entrant: str | None
+    cause: str
+    inherits_weight: bool = False
+
+
+class Kind(IntEnum):
+    """In the order in which one day's events apply."""
+
+    LEAVE = 0
+    ENTER = 1
+    ISSUE = 2
+    SHARES = 3
+
+
+class Event(NamedTuple):
+    row: int
+    kind: Kind
+    column: int
+    index_shares: float
+    cause: str = ""
+    inherits_from: int = -1
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """Columns are `codes`: the opening members, then later entrants. Row 0 is the eve of the period."""
+
+    codes: list[str]
+    index_shares: np.ndarray
+    weight_factors: np.ndarray
+    events: list[Event]
+
+
+class HoldingsPlanner:
+    """`days` are the day numbers of the trading days from the weight date to the period's last day."""
+
+    def __init__(self, shares: ShareHistory, rule: ShareRule, fine: bool, days: np.ndarray, eve: int) -> None:
+        self._shares, self._rule, self._fine, self._eve = shares, rule, fine, eve
+        self._days: list[int] = days.tolist()
+
+    def plan(self, weight_factors: Mapping[str, float], changes: Sequence[Change]) -> Holdings:
+        columns = {code: column for column, code in enumerate(weight_factors)}
+        # Each spell is [code, position of the day whose shares it starts from, last position held].
+        spells = [(code, 0) for code in columns]
+        last = [len(self._days) - 1] * len(spells)
+        open_spell = dict(columns)
+        entries: dict[int, Change] = {}
+        events = []
+        for change in changes:
+            at = bisect_left(self._days, int(day_numbers(change.day)))
+            events.append(Event(at - self._eve, Kind.LEAVE, columns[change.leaver], 0.0, change.cause))
+            last[open_spell.pop(change.leaver)] = at - 1
+            if change.entrant:
+                columns.setdefault(change.entrant, len(columns))
+                open_spell[change.entrant] = len(spells)
+                entries[len(spells)] = change
+                spells.append((change.entrant, at - 1))
+                last.append(len(self._days) - 1)
+
+        codes, days = [code for code, _ in spells], np.array(self._days)
+        firsts = self._shares.positions(codes, days[[since for _, since in spells]]).tolist()
+        lasts = self._shares.positions(codes, days[last]).tolist()
+        opening = np.zeros(len(columns))
+        for spell, (code, since) in enumerate(spells):
+            if firsts[spell] < 0:
+                raise DataError(f"{code} has no row in shares on {np.datetime64(self._days[since], 'D')}.")
+            column, held = columns[code], self._tiered(firsts[spell])
+            if spell in entries:
+                heir_of = columns[entries[spell].leaver] if entries[spell].inherits_weight else -1
+                events.append(Event(since + 1 - self._eve, Kind.ENTER, column, held, "replacement", heir_of))
+            if lasts[spell] > firsts[spell]:
+                for at, kind, shares in self._path(firsts[spell], lasts[spell], held):
+                    if at <= self._eve:
+                        held = shares
+                    elif at <= last[spell]:
+                        events.append(Event(at - self._eve, kind, column, shares))
+            if spell not in entries:
+                opening[column] = held
+        factors = np.zeros(len(columns))
+        factors[: len(weight_factors)] = list(weight_factors.values())
+        return Holdings(list(columns), opening, factors, sorted(events, key=lambda event: event[:2]))
+
+    def _tiered(self, row: int) -> float:
+        counts = self._shares.lists
+        return tiered_shares(counts["a_shares"][row], counts[self._rule.floating][row], fine=self._fine)
+
+    def _path(self, first: int, last: int, held: float) -> list[tuple[int, Kind, float]]:
+        """One stock's index shares after each issue and each share change that the rule lets through."""
+        a_shares, factors = self._shares.lists["a_shares"], self._shares.lists["factor"]
+        # Counts are kept in the shares of the first day, so that an issue is no change of shares.
+        steps: list[tuple[int, Kind, float]] = []
+        scale, counted = 1.0, a_shares[first]
+        for row in range(first + 1, last + 1):
+            at = bisect_left(self._days, self._shares.days[row])
+            if factors[row] != 1.0:
+                scale *= factors[row]
+                steps.append((at, Kind.ISSUE, factors[row]))
+            moved = abs(a_shares[row] - counted * scale)
+            if round(100 * moved) >= round(self._rule.threshold * counted * scale):
+                counted = a_shares[row] / scale
+                steps.append((at + self._rule.delay, Kind.SHARES, self._tiered(row) / scale))
+        path, scale = [], 1.0
+        for at, kind, value in sorted(steps, key=lambda step: step[:2]):
+            if kind is Kind.ISSUE:
+                scale, held = scale * value, held * value
+            elif abs(value * scale - held) > _ONE_SHARE:
+                held = value * scale
+            else:
+                continue
+            path.append((at, kind, held))
+        return path

@@ -1,0 +1,44 @@
+"""How many of a member's shares the index counts, and when that number changes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+FINE_TIERS_FROM = date(2015, 6, 15)
+
+
+def tiered_shares(a_shares: float, floating: float, *, fine: bool) -> float:
+    """A shares times the tier of `floating` / `a_shares`. Whole numbers keep 7% from becoming 8%.
+
+    `fine` is the 15% table: up to 15% the ratio goes up to the next whole percent. In the 10% table
+    a ratio up to 10% counts as it is.
+    """
+    whole, part = round(a_shares), round(floating)
+    percent = -(-100 * part // whole)
+    if not fine and percent <= 10:
+        return float(part)
+    if not fine or percent > 15:
+        percent = 100 if percent > 80 else -(-percent // 10) * 10
+    return whole * percent / 100
+
+
+@dataclass(frozen=True)
+class ShareRule:
+    """A change of A shares applies `delay` trading days after it adds up to `threshold` percent.
+
+    With no threshold every change applies, a change of the floating shares alone included.
+    """
+
+    floating: Literal["free_float_shares", "negotiable_shares"] = "free_float_shares"
+    threshold: int = 5
+    delay: int = 2
+    fine_tiers_from: date | None = FINE_TIERS_FROM
+
+    def fine_tiers(self, day: date) -> bool:
+        return self.fine_tiers_from is not None and day.toordinal() >= self.fine_tiers_from.toordinal()
+
+
+FREE_FLOAT = ShareRule()
+NEGOTIABLE_AT_ONCE = ShareRule("negotiable_shares", threshold=0, delay=0, fine_tiers_from=None)

@@ -1,0 +1,138 @@
+"""One review period of one index: market tables in; levels, constituents and the divisor journal out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sse_indices.calc.actions import actions_between, prices_on
+from sse_indices.calc.divisor import Actions, Close, Series, calculate
+from sse_indices.calc.holdings import Change, HoldingsPlanner
+from sse_indices.calc.index_shares import ShareRule
+from sse_indices.calc.share_history import share_history
+from sse_indices.errors import DataError
+from sse_indices.market import Market
+from sse_indices.timeline import day_numbers
+
+JOURNAL_COLUMNS = ["market_cap_before", "market_cap_after", "divisor_before", "divisor_after"]
+
+
+@dataclass(frozen=True)
+class Basket:
+    """What a review hands to the calculation. `eve` is the last close before it is held."""
+
+    weight_date: pd.Timestamp
+    eve: pd.Timestamp
+    weight_factors: Mapping[str, float]
+    changes: Sequence[Change]
+    shares: ShareRule
+
+
+@dataclass(frozen=True)
+class PeriodResult:
+    """`days[0]` is the eve. It belongs to this period only when the index starts on it."""
+
+    days: pd.DatetimeIndex
+    codes: list[str]
+    series: Series
+    starts_index: bool
+
+    @property
+    def last_close(self) -> Close:
+        return Close(*(float(getattr(self.series, name)[-1]) for name in Close._fields))
+
+    def levels(self) -> pd.DataFrame:
+        """`traded` is false on a day when no member traded, which has no published level."""
+        figures = {name: getattr(self.series, name) for name in (*Close._fields, "traded")}
+        counts = (self.series.index_shares > 0).sum(axis=1)
+        frame = pd.DataFrame({"date": self.days, **figures, "constituents": counts})
+        return frame.iloc[0 if self.starts_index else 1 :].reset_index(drop=True)
+
+    def constituents(self) -> pd.DataFrame:
+        series = self.series
+        held = series.index_shares > 0
+        held[0] &= self.starts_index
+        rows, columns = np.nonzero(held)
+        value = series.prices[held] * series.index_shares[held] * series.weight_factors[held]
+        return pd.DataFrame(
+            {
+                "date": self.days[rows],
+                "code": pd.array(self.codes, dtype="str").take(columns),
+                "close": series.prices[held],
+                "reference_price": series.reference[held],
+                "index_shares": series.index_shares[held],
+                "weight_factor": series.weight_factors[held],
+                "weight": value / series.market_cap[rows],
+            }
+        )
+
+    def journal(self) -> pd.DataFrame:
+        """Each divisor change, dated the first day that uses it. `step` orders one day's changes."""
+        entries, last_row = [], 0
+        cap = divisor = 0.0
+        step = 0
+        for row, column, cause, amount in self.series.adjustments:
+            if row != last_row:
+                cap, divisor = self.series.market_cap[row - 1], self.series.divisor[row - 1]
+                last_row, step = row, 0
+            step += 1
+            after = cap + amount
+            scaled = self.series.divisor[row - 1] * after / self.series.market_cap[row - 1]
+            code = self.codes[column] if column >= 0 else None
+            entries.append((self.days[row], step, cause, code, cap, after, divisor, scaled))
+            cap, divisor = after, scaled
+        journal = pd.DataFrame(entries, columns=["date", "step", "cause", "code", *JOURNAL_COLUMNS])
+        types = {"date": "datetime64[us]", "step": "int64", "cause": "str", "code": "str"}
+        return journal.astype(types | dict.fromkeys(JOURNAL_COLUMNS, "float64"))
+
+
+def calculate_period(
+    market: Market, basket: Basket, eve: Close, end: pd.Timestamp, base_value: float
+) -> PeriodResult:
+    """From the eve to `end`. A period is always worked from its first day, so that one day's run and
+    a backfill give the same figures. Days past the last prices are held at their reference prices."""
+    span = market.calendar.days(basket.weight_date, end)
+    days = span[span >= basket.eve]
+    fine = basket.shares.fine_tiers(market.calendar.after(basket.eve))
+    history = market.derived(share_history)
+    planner = HoldingsPlanner(history, basket.shares, fine, day_numbers(span), len(span) - len(days))
+    changes = [change for change in basket.changes if change.day <= end]
+    holdings = planner.plan(basket.weight_factors, changes)
+    codes = pd.Index(holdings.codes, dtype="str")
+
+    bars = market.bars(basket.eve + pd.Timedelta(days=1), end, holdings.codes)
+    rows = days.get_indexer(pd.Index(bars["date"]))
+    traded = (bars["volume"].to_numpy() > 0) & (rows > 0)
+    cells = (rows[traded], codes.get_indexer(pd.Index(bars["code"]))[traded])
+    closes, prev_closes = np.full((2, len(days), len(codes)), np.nan)
+    closes[0] = prices_on(market, basket.eve, holdings.codes).to_numpy()
+    closes[cells] = bars["close"].to_numpy()[traded]
+    prev_closes[cells] = bars["prev_close"].to_numpy()[traded]
+    prev_closes[prev_closes <= 0] = np.nan
+    for change in changes:
+        if (
+            change.entrant
+            and np.isnan(closes[: days.get_loc(change.day), codes.get_loc(change.entrant)]).all()
+        ):
+            raise DataError(
+                f"{change.entrant} is to enter on {change.day:%Y-%m-%d} but has no earlier price."
+            )
+
+    going_ex = actions_between(market, basket.eve, end)
+    going_ex = going_ex[going_ex["code"].isin(holdings.codes)]
+    actions = Actions(
+        days.get_indexer(pd.Index(going_ex["ex_date"])),
+        codes.get_indexer(pd.Index(going_ex["code"])),
+        *(going_ex[name].to_numpy(dtype=float) for name in ("cash", "subscribed", "factor")),
+    )
+    series = calculate(closes, prev_closes, actions, holdings, eve, base_value)
+    sound = ((series.prices > 0) | (series.index_shares == 0)).all(axis=1) & (series.total_return > 0)
+    if not sound.all():
+        raise DataError(
+            f"On {days[int(np.argmin(sound))]:%Y-%m-%d} a member's price is not positive after its "
+            "corporate actions, or no member is left. Check that day's rows in actions."
+        )
+    return PeriodResult(days, holdings.codes, series, starts_index=bool(np.isnan(eve.divisor)))

@@ -1,0 +1,202 @@
+"""Reviews and levels of any index on one market. The pipeline, previews and notebooks all go through it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from sse_indices.calc.divisor import Close
+from sse_indices.calc.holdings import Change
+from sse_indices.calc.period import Basket, PeriodResult, calculate_period
+from sse_indices.errors import DataError
+from sse_indices.market import Market
+from sse_indices.periods import Period, Periods
+from sse_indices.review.averages import Averages
+from sse_indices.review.ballot import Ballot
+from sse_indices.review.definition import Index
+from sse_indices.review.facts import Facts
+from sse_indices.review.maintenance import Maintenance, Parent, members_after
+from sse_indices.review.schedule import RuleSet, previous_name
+from sse_indices.review.selection import Given, Outcome, members_of, select
+from sse_indices.review.weights import weigh
+
+
+class Records(Protocol):
+    """Results that were worked out earlier. None has them worked out now."""
+
+    def averages(self, review: str) -> pd.DataFrame | None: ...
+
+    def roll(self, index_code: str, review: str) -> pd.DataFrame | None: ...
+
+    def weights(self, index_code: str, review: str) -> pd.DataFrame | None: ...
+
+
+class Calculator:
+    """`last_day` is the last day of data that it may use; by default the last with prices."""
+
+    def __init__(
+        self,
+        market: Market,
+        rule_set: RuleSet = RuleSet.DOCUMENT,
+        *,
+        official_members: bool = False,
+        last_day: pd.Timestamp | None = None,
+        records: Records | None = None,
+    ) -> None:
+        self.market, self.rule_set, self.official_members = market, rule_set, official_members
+        self.last_day = market.price_days.max() if last_day is None else last_day
+        self.periods = Periods(market, rule_set)
+        self._records = records
+        self._facts: dict[tuple[str, pd.Timestamp], Facts] = {}
+        self._rolls: dict[tuple[str, str], pd.DataFrame] = {}
+        self._weights: dict[tuple[str, str], pd.DataFrame] = {}
+        self._changes: dict[tuple[str, str], list[Change]] = {}
+
+    def select(self, index: Index, review: str, given: Given | None = None) -> Outcome:
+        """Provisional until the data reaches the weight date."""
+        period = self.periods.named(index, review)
+        ballot = self._ballot(index, period, min(period.review.weight_date, self.last_day))
+        if not period.first:
+            earlier = self.periods.named(index, previous_name(review, index.reviews))
+            ballot.sitting = self.members_on(index, earlier, ballot.facts.as_of)
+        outcome = select(period.rules, ballot, self._official_list(index, period, ballot) or given)
+        self._rolls[index.code, review] = outcome.table
+        return outcome
+
+    def weigh(self, index: Index, review: str) -> Outcome:
+        period, roll = self.periods.named(index, review), self.roll(index, review)
+        members = self.members_on(index, period, period.eve) if period.on_base_date else members_of(roll)
+        ballot = self._ballot(index, period, min(period.weight_date, self.last_day))
+        try:
+            outcome = weigh(period.rules, ballot, members, roll["score"])
+        except DataError as error:
+            raise DataError(f"{index.name}, review {review}: {error}") from None
+        self._weights[index.code, review] = outcome.table
+        return outcome
+
+    def roll(self, index: Index, review: str) -> pd.DataFrame:
+        if (index.code, review) not in self._rolls:
+            stored = self._records.roll(index.code, review) if self._records else None
+            self._rolls[index.code, review] = self.select(index, review).table if stored is None else stored
+        return self._rolls[index.code, review]
+
+    def weights(self, index: Index, review: str) -> pd.DataFrame:
+        if (index.code, review) not in self._weights:
+            stored = self._records.weights(index.code, review) if self._records else None
+            self._weights[index.code, review] = self.weigh(index, review).table if stored is None else stored
+        return self._weights[index.code, review]
+
+    def changes(self, index: Index, period: Period) -> list[Change]:
+        """The period's changes of members, as far as the tables tell of them."""
+        key = (index.code, period.review.name)
+        if key not in self._changes:
+            parents = [self._as_parent(parent, period) for parent in index.parents]
+            roll = self.roll(index, period.review.name)
+            self._changes[key] = Maintenance(
+                self.market, index.code, period.rules, period.review, period.end, roll, parents
+            ).changes()
+        return self._changes[key]
+
+    def members_on(self, index: Index, period: Period, day: pd.Timestamp) -> frozenset[str]:
+        return members_after(
+            members_of(self.roll(index, period.review.name)), self.changes(index, period), day
+        )
+
+    def levels(self, index: Index, period: Period, eve: Close | None, end: pd.Timestamp) -> PeriodResult:
+        """`eve` is the last close of the period before; the first period has none."""
+        factors = self.weights(index, period.review.name)["weight_factor"].sort_index()
+        changes = [change for change in self.changes(index, period) if change.day > period.eve]
+        basket = Basket(
+            period.weight_date,
+            period.eve,
+            dict(zip(factors.index, factors, strict=True)),
+            changes,
+            period.rules.shares,
+        )
+        opening = eve or self.start(index)[0]
+        return calculate_period(self.market, basket, opening, min(end, period.end), index.base_value)
+
+    def history(self, index: Index) -> Iterator[tuple[Period, PeriodResult]]:
+        """Every period from the start to the last day."""
+        eve = None
+        for period in self.periods.between(index, self.periods.first(index).eve, self.last_day):
+            result = self.levels(index, period, eve, self.last_day)
+            eve = result.last_close
+            yield period, result
+
+    def start(self, index: Index) -> tuple[Close, str]:
+        """The first levels, and where they come from: `base`, `official` or `rebased`."""
+        first, official = self.periods.first(index), self.market.table("official_levels")
+        official = official[(official["index_code"] == index.code) & (official["date"] == first.eve)]
+        level = total_return = float(index.base_value)
+        origin = "base" if first.on_base_date else "rebased"
+        if not first.on_base_date and not official.empty:
+            level, origin = float(official["level"].iloc[0]), "official"
+            total_return = float(official["total_return"].fillna(level).iloc[0])
+        return Close(level, total_return, total_return, np.nan, np.nan), origin
+
+    def _ballot(self, index: Index, period: Period, as_of: pd.Timestamp) -> Ballot:
+        review = period.review
+        if (review.name, as_of) not in self._facts:
+            stored = self._records.averages(review.name) if self._records else None
+            averages = self.market.derived(Averages).of(review.name) if stored is None else stored
+            # Only one review's facts are kept, so that memory does not grow with the history.
+            self._facts = {(review.name, as_of): Facts(self.market, review, averages, as_of)}
+        facts = self._facts[review.name, as_of]
+        parents = {parent.code: self._parent_members(parent, review.name, as_of) for parent in index.parents}
+        return Ballot(index.code, facts, self.rule_set, parents=parents)
+
+    def _parent_members(self, parent: Index, review: str, as_of: pd.Timestamp) -> frozenset[str]:
+        if self.periods.holds_review(parent, review):
+            return members_of(self.roll(parent, review))
+        return self.members_on(
+            parent, self.periods.named(parent, previous_name(review, parent.reviews)), as_of
+        )
+
+    def _as_parent(self, parent: Index, period: Period) -> Parent:
+        """The parent over `period`, as far as its reviews are known."""
+        first, known = period.review.effective, self.market.calendar.after(self.last_day)
+        spans = self.periods.between(parent, first, max(first, min(period.end, known)))
+        spans = spans or [self.periods.first(parent)]
+        changes = list(self.changes(parent, spans[0]))
+        for before, span in pairwise(spans):
+            dropped = self.members_on(parent, before, before.end) - members_of(
+                self.roll(parent, span.review.name)
+            )
+            changes += [Change(span.review.effective, code, None, "review") for code in sorted(dropped)]
+            changes += self.changes(parent, span)
+        return Parent(parent.name, changes, partial(self._members_in, parent, spans))
+
+    def _members_in(self, index: Index, spans: list[Period], day: pd.Timestamp) -> frozenset[str]:
+        return self.members_on(index, next((span for span in spans if span.end >= day), spans[-1]), day)
+
+    def _official_list(self, index: Index, period: Period, ballot: Ballot) -> Given | None:
+        """The earliest list dated inside the period."""
+        if not self.official_members:
+            return None
+        found = []
+        for name in ("official_members", "official_weights"):
+            lists = self.market.table(name)
+            lists = lists[
+                (lists["index_code"] == index.code)
+                & lists["date"].between(period.review.effective, period.end)
+            ]
+            if not lists.empty:
+                found.append(
+                    (lists["date"].min(), list(lists.loc[lists["date"] == lists["date"].min(), "code"]))
+                )
+        if not found:
+            return None
+        day, codes = min(found, key=lambda dated: dated[0])
+        size = ballot.facts.closes(codes) * ballot.facts.index_shares(codes, period.rules.shares)
+        if unpriced := sorted(size.index[~(size > 0)]):
+            ballot.warnings.append(
+                f"On the official list of {day:%Y-%m-%d} but with no price or shares on the weight date, "
+                f"so left out: {', '.join(unpriced)}"
+            )
+        return Given(frozenset(size.index[size > 0]), f"on the official list of {day:%Y-%m-%d}")

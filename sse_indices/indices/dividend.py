@@ -1,0 +1,61 @@
+"""SSE Dividend: fifty high and steady payers, weighted by yield."""
+
+from datetime import date
+
+from sse_indices.indices.sse_180 import SSE_180
+from sse_indices.review import figures as f
+from sse_indices.review.definition import ALWAYS, Index, Rules
+from sse_indices.review.schedule import ANNUAL
+from sse_indices.review.screens import Above, AtLeast, Between, EntryAndRetention, InTop, Together
+from sse_indices.review.seats import Top
+from sse_indices.review.universe import UniverseOf
+from sse_indices.review.weighting import LowerCap, Weighted
+
+_LARGE_AND_LIQUID = Together(InTop(f.total_cap, 0.80), InTop(f.trading_value, 0.80))
+_STILL_LARGE_AND_LIQUID = Together(InTop(f.negotiable_cap, 0.90), InTop(f.trading_value, 0.90))
+_STILL_PAYS = Above(f.dividend_yield(), 0.005)
+
+_DOCUMENT = Rules(
+    universe=(UniverseOf(SSE_180),),
+    screens=(
+        EntryAndRetention(
+            entry=Together(
+                _LARGE_AND_LIQUID,
+                AtLeast(f.paying_years, 3),
+                Between(f.payout_ratio(years=3), 0, 1),
+                Between(f.payout_ratio(), 0, 1),
+            ),
+            must_keep=_STILL_PAYS,
+            should_keep=Together(_STILL_LARGE_AND_LIQUID, Between(f.payout_ratio(years=3), 0, 1)),
+        ),
+    ),
+    selection=Top(50, by=f.dividend_yield(years=3), max_turnover=0.20),
+    weighting=Weighted(
+        by=f.dividend_yield(years=3), cap=0.10, lower_cap=LowerCap(0.01, f.closing_company_cap, below=10e9)
+    ),
+    price_years=3,
+)
+
+_TWO_YEARS = Rules(
+    universe=(UniverseOf(SSE_180),),
+    screens=(
+        EntryAndRetention(
+            entry=Together(_LARGE_AND_LIQUID, AtLeast(f.paying_years, 2)),
+            must_keep=_STILL_PAYS,
+            should_keep=_STILL_LARGE_AND_LIQUID,
+        ),
+    ),
+    selection=Top(50, by=f.dividend_yield(years=2), max_turnover=0.20),
+    weighting=Weighted(by=f.dividend_yield(years=2), cap=0.10),
+    price_years=2,
+)
+
+DIVIDEND = Index(
+    code="000015",
+    name="SSE Dividend",
+    base_date=date(2004, 12, 31),
+    base_value=1000,
+    reviews=ANNUAL,
+    rules=_DOCUMENT,
+    practice={ALWAYS: _TWO_YEARS, date(2022, 4, 13): _DOCUMENT},
+)

@@ -1,0 +1,63 @@
+"""SSE 180: the largest and most liquid stocks of each sector, in proportion to the sector's size."""
+
+from dataclasses import replace
+from datetime import date
+
+from sse_indices.calc.index_shares import NEGOTIABLE_AT_ONCE
+from sse_indices.review import figures as f
+from sse_indices.review.definition import ALWAYS, Index, ReserveList, Rules
+from sse_indices.review.screens import InTop
+from sse_indices.review.seats import Quotas, Top
+from sse_indices.review.universe import AShares, Classified, NotExcluded, StarMarket
+from sse_indices.review.weighting import LargestCap, Weighted
+
+_DOCUMENT = Rules(
+    universe=(AShares(size=f.negotiable_cap), NotExcluded()),
+    screens=(Classified(),),
+    selection=Quotas(
+        180,
+        by=f.rank_sum(f.total_cap, f.negotiable_cap, f.trading_value, f.turnover_ratio),
+        groups=f.sector,
+        share=f.negotiable_cap,
+        max_turnover=0.10,
+    ),
+    weighting=Weighted(by=f.index_cap),
+    shares=NEGOTIABLE_AT_ONCE,
+    reserves=ReserveList(),
+)
+
+_TWO_RANKS = Rules(
+    universe=(AShares(size=f.negotiable_cap), StarMarket(months=None), NotExcluded()),
+    screens=(Classified(),),
+    selection=Quotas(
+        180,
+        by=f.rank_sum(f.total_cap, f.trading_value),
+        groups=f.sector,
+        share=f.free_float_cap,
+        max_turnover=0.10,
+    ),
+    weighting=Weighted(by=f.index_cap),
+    reserves=ReserveList(),
+)
+
+_WITH_STAR = replace(
+    _TWO_RANKS, universe=(AShares(size=f.negotiable_cap), StarMarket(months=12), NotExcluded())
+)
+
+# ESG exclusions arrive as committee decisions. They bar a stock from this index, not from its universe.
+_SECTOR_NEUTRAL = Rules(
+    universe=(AShares(size=f.negotiable_cap), StarMarket(months=12)),
+    screens=(InTop(f.trading_value, 0.90), Classified()),
+    selection=Top(180, by=f.total_cap, max_turnover=0.10),
+    weighting=Weighted(by=f.index_cap, cap=0.10, largest_cap=LargestCap(0.40, count=5), neutral=f.csi_sector),
+    reserves=ReserveList(),
+)
+
+SSE_180 = Index(
+    code="000010",
+    name="SSE 180",
+    base_date=date(2002, 6, 28),
+    base_value=3299.06,
+    rules=_DOCUMENT,
+    practice={ALWAYS: _TWO_RANKS, date(2021, 6, 1): _WITH_STAR, date(2024, 12, 16): _SECTOR_NEUTRAL},
+)

@@ -1,0 +1,134 @@
+"""Reports and dividends as they were public on a given day."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from sse_indices.calc.share_history import share_history
+from sse_indices.market import Market
+from sse_indices.review.standing import legal_deadline
+from sse_indices.timeline import day_numbers
+
+# A payout out of a loss. It fails every test, and so does any mean that it is part of.
+LOSS = -np.inf
+_FIRST_YEAR = 1990
+
+
+def _reports(market: Market) -> pd.DataFrame:
+    reports = market.table("financials")
+    ends = reports["period_end"]
+    reports = reports.assign(
+        public=reports["announce_date"].fillna(legal_deadline(ends)),
+        quarter=ends.dt.year * 4 + ends.dt.quarter - 1,
+    )
+    return reports.loc[ends.dt.is_quarter_end.to_numpy(), :].sort_values("public", kind="stable")
+
+
+def _payments(market: Market) -> pd.DataFrame:
+    actions = market.table("actions")
+    paid = actions[actions["cash"] > 0]
+    public = paid[["announce_date", "ex_date"]].min(axis=1)
+    year_before = paid["ex_date"].fillna(paid["announce_date"]).dt.year - 1
+    return paid.assign(public=public, year=paid["period_end"].dt.year.fillna(year_before))
+
+
+class Accounts:
+    """Series are by code, over `codes`. `back` counts fiscal years from each stock's last public one."""
+
+    def __init__(self, market: Market, codes: pd.Index, known_by: pd.Timestamp) -> None:
+        self._market, self._codes, self._known_by = market, codes, known_by
+        self._quarters = (known_by.year + 1 - _FIRST_YEAR) * 4
+        self._grids: dict[str, np.ndarray] = {}
+
+    def annual(self, column: str, back: int = 0) -> pd.Series:
+        return self._pick(self._grid(column), (self._last_year - back) * 4 + 3)
+
+    def trailing(self, column: str, back: int = 0) -> pd.Series:
+        """Twelve months to the last report where the quarters allow, else the fiscal year."""
+        return self._twelve_months(column, back).fillna(self.annual(column, back))
+
+    def trailing_pair(self, first: tuple[str, int], second: tuple[str, int]) -> tuple[pd.Series, pd.Series]:
+        """Two (column, back) figures on the same footing, so that their ratio means something."""
+        one, other = self._twelve_months(*first), self._twelve_months(*second)
+        both = one.notna() & other.notna()
+        return one.where(both, self.annual(*first)), other.where(both, self.annual(*second))
+
+    def latest(self, column: str) -> pd.Series:
+        return self._pick(self._grid(column), _last_filled(self._grid(column)))
+
+    def dividend(self, back: int = 0) -> pd.Series:
+        """Total cash for a fiscal year, interim payments included, in CNY."""
+        return self._pick(self._dividends, self._last_year - back)
+
+    def payout(self, back: int = 0) -> pd.Series:
+        profit = self.annual("net_profit", back)
+        return (self.dividend(back) / profit).mask(profit <= 0, LOSS)
+
+    def cash_gone_ex(self, after: pd.Timestamp, end: pd.Timestamp) -> pd.Series:
+        paid = self._paid[(self._paid["ex_date"] > after) & (self._paid["ex_date"] <= end)]
+        return paid.groupby("code")["amount"].sum(skipna=False).reindex(self._codes, fill_value=0.0)
+
+    def _twelve_months(self, column: str, back: int) -> pd.Series:
+        grid, quarter = self._grid(column), self._last_quarter - 4 * back
+        to_date = self._pick(grid, quarter)
+        rest = self._pick(grid, quarter // 4 * 4 - 1) - self._pick(grid, quarter - 4)
+        return to_date.where(quarter % 4 == 3, to_date + rest)
+
+    def _pick(self, grid: np.ndarray, columns: np.ndarray) -> pd.Series:
+        values = grid[np.arange(len(grid)), columns.clip(0)]
+        return pd.Series(np.where(columns >= 0, values, np.nan), self._codes)
+
+    @cached_property
+    def _public(self) -> pd.DataFrame:
+        reports = self._market.derived(_reports)
+        reports = reports[reports["public"] <= self._known_by]
+        row = self._codes.get_indexer(pd.Index(reports["code"]))
+        column = reports["quarter"].to_numpy() - _FIRST_YEAR * 4
+        inside = (row >= 0) & (column >= 0) & (column < self._quarters)
+        return reports.assign(cell=row * self._quarters + column)[inside]
+
+    def _grid(self, column: str) -> np.ndarray:
+        """Stocks by quarters. A restatement replaces the figures that it gives."""
+        if column not in self._grids:
+            given = self._public[["cell", column]].dropna().drop_duplicates("cell", keep="last")
+            grid = np.full(len(self._codes) * self._quarters, np.nan)
+            grid[given["cell"].to_numpy()] = given[column].to_numpy()
+            self._grids[column] = grid.reshape(len(self._codes), self._quarters)
+        return self._grids[column]
+
+    @cached_property
+    def _last_quarter(self) -> np.ndarray:
+        return _last_filled(self._grid("net_profit"))
+
+    @cached_property
+    def _last_year(self) -> np.ndarray:
+        return _last_filled(self._grid("net_profit")[:, 3::4])
+
+    @cached_property
+    def _paid(self) -> pd.DataFrame:
+        paid = self._market.derived(_payments)
+        paid = paid[(paid["public"] <= self._known_by) & paid["code"].isin(self._codes)]
+        eve = paid["ex_date"] - pd.Timedelta(days=1)
+        eve = eve.where(eve < self._known_by, self._known_by)
+        shares = self._market.derived(share_history)
+        total = shares.numbers("total_shares", shares.positions(paid["code"], day_numbers(eve)))
+        # A payment from before the first share count takes that count: it still shows that cash was paid.
+        first = shares.rows.drop_duplicates("code").set_index("code")["total_shares"].reindex(paid["code"])
+        return paid.assign(amount=paid["cash"] * np.where(np.isnan(total), first.to_numpy(), total))
+
+    @cached_property
+    def _dividends(self) -> np.ndarray:
+        paid = self._paid[self._paid["year"].between(_FIRST_YEAR, self._known_by.year)]
+        grid = np.zeros((len(self._codes), self._quarters // 4))
+        cells = (self._codes.get_indexer(pd.Index(paid["code"])), paid["year"].to_numpy(int) - _FIRST_YEAR)
+        np.add.at(grid, cells, paid["amount"].to_numpy())
+        return grid
+
+
+def _last_filled(grid: np.ndarray) -> np.ndarray:
+    """Each row's last column with a value, or -1."""
+    last: np.ndarray = np.where(np.isnan(grid), -1, np.arange(grid.shape[1])).max(axis=1)
+    return last

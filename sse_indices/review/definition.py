@@ -1,0 +1,82 @@
+"""What an index is: its identity, and its rules in each edition."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+from sse_indices.calc.index_shares import FREE_FLOAT, ShareRule
+from sse_indices.review.ballot import Step
+from sse_indices.review.schedule import SEMI_ANNUAL, Review, RuleSet
+from sse_indices.review.screens import part_of
+from sse_indices.review.seats import Selector
+from sse_indices.review.universe import MembersOf
+from sse_indices.review.weighting import Weighted
+
+ALWAYS = date.min
+
+
+@dataclass(frozen=True)
+class ReserveList:
+    """Between reviews a leaver's seat goes to the first eligible reserve."""
+
+    share: float = 0.05
+    at_least: int = 2
+    inherits_weight: bool = False
+
+    def length(self, seats: int) -> int:
+        return max(self.at_least, part_of(seats, self.share))
+
+
+@dataclass(frozen=True)
+class Rules:
+    """One edition. With no `reserves` the index runs short until its next review.
+
+    `price_years` is how many years of prices its figures look at, the window included.
+    """
+
+    universe: Sequence[Step]
+    selection: Selector
+    weighting: Weighted
+    screens: Sequence[Step] = ()
+    shares: ShareRule = FREE_FLOAT
+    reserves: ReserveList | None = None
+    price_years: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Index:
+    """`rules` is the `document` rule set. `practice` holds editions by the first effective day that
+    they govern; before the first of them, or with none, `rules` applies there too."""
+
+    code: str
+    name: str
+    base_date: date
+    base_value: float
+    rules: Rules
+    reviews: tuple[int, ...] = SEMI_ANNUAL
+    practice: Mapping[date, Rules] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[A-Za-z0-9_]{1,24}", self.code):
+            raise ValueError(f"index code {self.code!r} must be 1 to 24 letters, digits or underscores")
+        if not self.reviews or not set(self.reviews) <= set(SEMI_ANNUAL):
+            raise ValueError(f"reviews of {self.code} must be in June (6), December (12) or both")
+        if self.base_value <= 0:
+            raise ValueError(f"base_value of {self.code} must be positive")
+
+    def edition(self, rule_set: RuleSet, review: Review) -> Rules:
+        since = [day for day in self.practice if day <= review.effective.date()]
+        return self.practice[max(since)] if since and rule_set is RuleSet.PRACTICE else self.rules
+
+    @property
+    def parents(self) -> list[Index]:
+        """The indices whose members it draws on, in any edition."""
+        steps = [
+            step
+            for rules in (self.rules, *self.practice.values())
+            for step in (*rules.universe, *rules.screens)
+        ]
+        return list(dict.fromkeys(step.index for step in steps if isinstance(step, MembersOf)))

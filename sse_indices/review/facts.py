@@ -1,0 +1,57 @@
+"""What one review may know about the market. Every index shares it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from functools import cached_property
+
+import pandas as pd
+
+from sse_indices.calc.actions import prices_on
+from sse_indices.calc.index_shares import ShareRule, tiered_shares
+from sse_indices.calc.share_history import share_history
+from sse_indices.market import Market
+from sse_indices.review.accounts import Accounts
+from sse_indices.review.schedule import Review
+from sse_indices.review.standing import industries_on, names_on, st_on
+
+
+class Facts:
+    """Figures stop at the cut-off. Standing and closes are those of `as_of`: the weight date, or the
+    last day of data while the weight date is still to come."""
+
+    def __init__(self, market: Market, review: Review, averages: pd.DataFrame, as_of: pd.Timestamp) -> None:
+        self.market, self.review, self.as_of = market, review, as_of
+        self.securities = market.table("securities").set_index("code")
+        self.codes = self.securities.index
+        self.averages = averages.reindex(self.codes)
+        window_closed = as_of >= market.calendar.on_or_before(review.cut_off)
+        self.known_by = review.cut_off if window_closed else as_of
+        self.accounts = Accounts(market, self.codes, self.known_by)
+
+    @cached_property
+    def industries(self) -> pd.Series:
+        return industries_on(self.market, self.known_by).reindex(self.codes)
+
+    @cached_property
+    def names(self) -> pd.Series:
+        return names_on(self.market, self.as_of)
+
+    @cached_property
+    def st_names(self) -> pd.Series:
+        """The ST name of each stock that had one at the cut-off or has one now."""
+        then = names_on(self.market, self.known_by).where(st_on(self.market, self.known_by))
+        return self.names.where(st_on(self.market, self.as_of), then)
+
+    @cached_property
+    def shares(self) -> pd.DataFrame:
+        return self.market.derived(share_history).on(self.as_of).reindex(self.codes)
+
+    def closes(self, codes: Collection[str]) -> pd.Series:
+        return prices_on(self.market, self.as_of, codes)
+
+    def index_shares(self, codes: Collection[str], rule: ShareRule) -> pd.Series:
+        counts = self.shares.reindex(list(codes))[["a_shares", rule.floating]].dropna()
+        fine = rule.fine_tiers(self.review.effective)
+        tiered = [tiered_shares(whole, part, fine=fine) for whole, part in counts.to_numpy().tolist()]
+        return pd.Series(tiered, counts.index, dtype=float).reindex(list(codes))

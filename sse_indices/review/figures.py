@@ -1,0 +1,212 @@
+"""The figures that screens, ranks and weights are made of."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sse_indices.review.accounts import Accounts
+from sse_indices.review.ballot import Ballot, Figure, Verdicts
+from sse_indices.review.standing import sectors
+
+# No run of years in the data is longer than the exchange is old.
+_LONGEST_RUN = 60
+
+
+def _average(name: str, column: str) -> Figure:
+    return Figure(name, lambda ballot: ballot.facts.averages[column])
+
+
+def _from_accounts(name: str, compute: Callable[[Accounts], pd.Series]) -> Figure:
+    return Figure(name, lambda ballot: compute(ballot.facts.accounts))
+
+
+def _positive(values: pd.Series) -> pd.Series:
+    return values.where(values > 0)
+
+
+def _mean(years: list[pd.Series]) -> pd.Series:
+    return pd.concat(years, axis=1).mean(axis=1, skipna=False)
+
+
+def _run_length(accounts: Accounts, holds: Callable[[int], pd.Series]) -> pd.Series:
+    """For how many fiscal years running, back from the last, `holds(back)` is true."""
+    reported = accounts.annual("net_profit").notna()
+    length, unbroken = pd.Series(0.0, reported.index), reported
+    for back in range(_LONGEST_RUN):
+        unbroken = unbroken & holds(back)
+        if not unbroken.any():
+            break
+        length = length + unbroken
+    return length.where(reported)
+
+
+def _rose(now: pd.Series, before: pd.Series) -> pd.Series:
+    # The same cash on the same shares must not count as a rise through float noise.
+    return now - before > 1e-9 * before.abs()
+
+
+def _profit_growth(accounts: Accounts) -> pd.Series:
+    now, before = accounts.trailing_pair(("net_profit", 0), ("net_profit", 1))
+    return (now - before) / _positive(before.abs())
+
+
+def _research_intensity(accounts: Accounts) -> pd.Series:
+    spent, earned = accounts.trailing_pair(("rd_expense", 0), ("revenue", 0))
+    return spent / _positive(earned)
+
+
+def _set(values: pd.Series | None, name: str) -> pd.Series:
+    if values is None:
+        raise ValueError(f"{name} is known only when the members are weighted")
+    return values
+
+
+total_cap = _average("average total cap", "total_cap")
+negotiable_cap = _average("average negotiable cap", "negotiable_cap")
+free_float_cap = _average("average free-float cap", "free_float_cap")
+company_cap = _average("average cap of all shares", "company_cap")
+trading_value = _average("average trading value", "trading_value")
+turnover_ratio = _average("average turnover ratio", "turnover_ratio")
+
+sector = Figure("sector", lambda ballot: sectors(ballot.facts.industries))
+csi_sector = Figure("sector", lambda ballot: ballot.facts.industries.str[:2])
+industry_group = Figure("industry group", lambda ballot: ballot.facts.industries.str[:4])
+sub_industry = Figure("sub-industry", lambda ballot: ballot.facts.industries)
+province = Figure("province", lambda ballot: ballot.facts.securities["province"])
+equal = Figure("number of stocks", lambda ballot: pd.Series(1.0, ballot.pool))
+
+revenue = _from_accounts("revenue", lambda a: a.trailing("revenue"))
+net_profit = _from_accounts("net profit", lambda a: a.trailing("net_profit"))
+roe = _from_accounts("ROE", lambda a: a.annual("net_profit") / _positive(a.annual("equity")))
+trailing_roe = _from_accounts("ROE (TTM)", lambda a: a.trailing("net_profit") / _positive(a.latest("equity")))
+profit_growth = _from_accounts("profit growth", _profit_growth)
+research_intensity = _from_accounts("R&D over revenue", _research_intensity)
+earnings_yield = replace(net_profit / company_cap, name="E/P (TTM)")
+paying_years = _from_accounts(
+    "consecutive years with a dividend", lambda a: _run_length(a, lambda back: a.dividend(back) > 0)
+)
+rising_dividend_years = _from_accounts(
+    "consecutive years of dividend increases",
+    lambda a: _run_length(a, lambda back: _rose(a.dividend(back), _positive(a.dividend(back + 1)))),
+)
+rising_profit_years = _from_accounts(
+    "consecutive years of rising net profit",
+    lambda a: _run_length(
+        a, lambda back: _rose(a.annual("net_profit", back), a.annual("net_profit", back + 1))
+    ),
+)
+
+# On the weight date.
+index_cap = Figure("free-float adjusted cap", lambda ballot: _set(ballot.index_caps, "index_cap"))
+selection_score = Figure("score", lambda ballot: _set(ballot.scores, "selection_score"))
+closing_company_cap = Figure(
+    "total cap on the weight date",
+    lambda ballot: ballot.facts.closes(ballot.pool) * ballot.facts.shares["total_shares"],
+)
+
+
+def _over(years: int, name: str) -> str:
+    return f"last year's {name}" if years == 1 else f"{years}-year average {name}"
+
+
+def payout_ratio(years: int = 1) -> Figure:
+    return _from_accounts(_over(years, "payout ratio"), lambda a: _mean([a.payout(b) for b in range(years)]))
+
+
+def annual_dividend(years: int = 1) -> Figure:
+    return _from_accounts(_over(years, "dividend"), lambda a: _mean([a.dividend(b) for b in range(years)]))
+
+
+def _yield_of_year(ballot: Ballot, back: int) -> pd.Series:
+    facts = ballot.facts
+    end = facts.review.cut_off - pd.DateOffset(years=back)
+    cash = facts.accounts.cash_gone_ex(end - pd.DateOffset(years=1), end)
+    return (cash / facts.averages[f"company_cap_{back}" if back else "company_cap"]).mask(cash == 0, 0.0)
+
+
+def dividend_yield(years: int = 1) -> Figure:
+    """Cash that went ex in a window's year over that year's average cap. Up to three years."""
+    name = _over(years, "dividend yield")
+    return Figure(name, lambda ballot: _mean([_yield_of_year(ballot, back) for back in range(years)]))
+
+
+def dividend_growth(years: int) -> Figure:
+    """Annualised over `years`, or over as many as the unbroken run of payments allows."""
+
+    def compute(ballot: Ballot) -> pd.Series:
+        accounts = ballot.facts.accounts
+        span = (paying_years.compute(ballot) - 1).clip(upper=years)
+        growth = pd.Series(np.nan, span.index)
+        for back in range(1, years + 1):
+            ratio = accounts.dividend() / _positive(accounts.dividend(back))
+            growth = growth.mask(span == back, ratio ** (1 / back) - 1)
+        return growth
+
+    return Figure(f"{years}-year dividend growth", compute)
+
+
+def _note(ballot: Ballot, figure: Figure, values: pd.Series, ranks: pd.Series, use: str) -> None:
+    """Leave the parts of a rank or score on record, so that the whole can be explained."""
+    ballot.record(Verdicts(figure.name, pd.Series(True, values.index), values, use, ranks))
+
+
+def rank_sum(*figures: Figure) -> Figure:
+    """The sum of each stock's ranks among those still in the running."""
+
+    def compute(ballot: Ballot) -> pd.Series:
+        total = pd.Series(0.0, ballot.pool)
+        for figure in figures:
+            values = ballot.values(figure)
+            ranks = ballot.ranks(values, lowest_first=figure.lowest_first)
+            _note(ballot, figure, values, ranks, "its rank counts toward the rank sum")
+            total = total + ranks
+        return total
+
+    return Figure("rank sum", compute, lowest_first=True)
+
+
+def score(*figures: Figure, weights: Collection[float] | None = None) -> Figure:
+    """The weighted mean of percentile ranks, in (0, 1]. A missing figure is left out of the mean."""
+
+    def compute(ballot: Ballot) -> pd.Series:
+        total, counted = pd.Series(0.0, ballot.pool), pd.Series(0.0, ballot.pool)
+        for figure, weight in zip(figures, weights or [1.0] * len(figures), strict=True):
+            values = ballot.values(figure)
+            # Equal figures share a percentile: a tie-break here would count size a second time.
+            percentile = values.rank(pct=True, ascending=not figure.lowest_first)
+            ranks = values.rank(method="min", ascending=figure.lowest_first)
+            _note(ballot, figure, values, ranks, "its percentile counts toward the score")
+            total, counted = total + weight * percentile.fillna(0.0), counted + weight * percentile.notna()
+        return total / _positive(counted)
+
+    return Figure("score", compute)
+
+
+def grouped(name: str, label: Figure, groups: Mapping[str, Collection[str]], *, others: str) -> Figure:
+    """Coarser labels: each of `groups` gathers some values of `label`, and the rest are `others`."""
+
+    def compute(ballot: Ballot) -> pd.Series:
+        labels = ballot.values(label)
+        named = labels.map({member: group for group, members in groups.items() for member in members})
+        return named.astype("str").fillna(others).where(labels.notna())
+
+    return Figure(name, compute)
+
+
+def per_group(groups: Figure, figures: Mapping[str, Figure]) -> Figure:
+    """A figure of its own for each group, worked out among that group's stocks alone."""
+
+    def compute(ballot: Ballot) -> pd.Series:
+        pool, labels, parts = ballot.pool, ballot.values(groups), []
+        for label, figure in figures.items():
+            ballot.pool = pool[(labels == label).to_numpy()]
+            parts.append(ballot.values(figure))
+        ballot.pool = pool
+        return pd.Series(pd.concat(parts))
+
+    first = next(iter(figures.values()))
+    return Figure(first.name, compute, first.lowest_first)

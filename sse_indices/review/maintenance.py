@@ -1,0 +1,145 @@
+"""Changes of members between reviews: who has to leave, when, and who takes the seat."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from sse_indices.calc.holdings import Change
+from sse_indices.errors import DataError
+from sse_indices.market import Market
+from sse_indices.review.definition import Rules
+from sse_indices.review.schedule import Review, second_friday
+from sse_indices.review.selection import members_of
+from sse_indices.review.standing import decisions_of, in_force, industries_on, name_history, sectors, st_on
+
+
+@dataclass(frozen=True)
+class Parent:
+    """An index that another is drawn from."""
+
+    name: str
+    changes: Sequence[Change]
+    members_on: Callable[[pd.Timestamp], frozenset[str]]
+
+
+def members_after(members: Collection[str], changes: Sequence[Change], day: pd.Timestamp) -> frozenset[str]:
+    held = set(members)
+    for change in changes:
+        if change.day <= day:
+            held.discard(change.leaver)
+            held.update([change.entrant] if change.entrant else [])
+    return frozenset(held)
+
+
+def _market_exits(market: Market) -> pd.DataFrame:
+    """Each event that takes a stock out of every index, with its first day out."""
+    calendar = market.calendar
+    delisted = market.table("securities").dropna(subset="delist_date")
+    suspended = market.table("listing_suspensions")
+    names = market.derived(name_history).rows
+    turns = names[names["st"] != names.groupby("code")["st"].shift(fill_value=False)]
+    spells = turns.assign(until=turns.groupby("code")["start_date"].shift(-1))[turns["st"]]
+    following = pd.DatetimeIndex(spells["start_date"] + pd.offsets.MonthBegin())
+    removal = pd.DatetimeIndex([calendar.after(second_friday(m.year, m.month)) for m in following]).as_unit(
+        "us"
+    )
+    spells = spells.assign(day=removal)[~(spells["until"].to_numpy() < removal.to_numpy())]
+    kinds = (
+        (delisted, "delist_date", "delisting"),
+        (suspended, "start_date", "suspension from listing"),
+        (spells, "day", "ST"),
+    )
+    return pd.concat(
+        pd.DataFrame({"code": rows["code"], "day": rows[day], "cause": cause}) for rows, day, cause in kinds
+    )
+
+
+@dataclass(frozen=True)
+class Maintenance:
+    """One index from a review's effective day to `end`."""
+
+    market: Market
+    index_code: str
+    rules: Rules
+    review: Review
+    end: pd.Timestamp
+    roll: pd.DataFrame
+    parents: Sequence[Parent] = ()
+
+    def changes(self) -> list[Change]:
+        members, left = set(members_of(self.roll)), set[str]()
+        inherits = bool(self.rules.reserves and self.rules.reserves.inherits_weight)
+        changes = []
+        for day, code, cause, named in self._exits():
+            if code not in members:
+                continue
+            members.remove(code)
+            left.add(code)
+            if named in members:
+                raise DataError(
+                    f"decisions: {named} is to replace {code} on {day:%Y-%m-%d} but is a member already."
+                )
+            entrant = named or self._reserve(day, members, left)
+            members.update([entrant] if entrant else [])
+            changes.append(Change(day, code, entrant, cause, inherits or bool(named and self._fixed_weights)))
+        return changes
+
+    @property
+    def _fixed_weights(self) -> bool:
+        """Where weights are not plain caps, a factor of 1 would give an entrant an arbitrary weight."""
+        return self.rules.reserves is None
+
+    def _exits(self) -> list[tuple[pd.Timestamp, str, str, str | None]]:
+        """In order. What happens after the weight date, too late for the review, applies on its first day."""
+        decided = decisions_of(self.market, self.index_code, "remove", "replace")
+        decided = decided.assign(
+            day=decided["start_date"],
+            cause="committee decision",
+            named=decided["replacement"].where(decided["action"] == "replace"),
+        )
+        exits = pd.concat([decided, self.market.derived(_market_exits)])
+        # A given list may hold a stock that was delisted before the review.
+        gone = (exits["cause"] == "delisting") & exits["code"].isin(self.roll.index)
+        exits = exits[((exits["day"] > self.review.weight_date) | gone) & (exits["day"] <= self.end)]
+        first, calendar = self.review.effective, self.market.calendar
+        found = [
+            (max(first, calendar.on_or_after(day)), code, cause, None if pd.isna(named) else named)
+            for day, code, cause, named in exits[["day", "code", "cause", "named"]].to_numpy().tolist()
+        ]
+        found += [
+            (change.day, change.leaver, f"left {parent.name}", None)
+            for parent in self.parents
+            for change in parent.changes
+            if first <= change.day <= self.end
+        ]
+        return sorted(found, key=lambda exit_: exit_[:2])
+
+    def _reserve(self, day: pd.Timestamp, members: set[str], left: set[str]) -> str | None:
+        """The first eligible reserve. Once the list is spent, it goes on down the review's ranking."""
+        if self.rules.reserves is None:
+            return None
+        market = self.market
+        waiting = self.roll[self.roll["decision"].isin(["reserve", "candidate"])]
+        waiting = waiting.sort_values(["decision", "rank"], ascending=[False, True])
+        securities, st = market.table("securities"), st_on(market, day)
+        removed = decisions_of(market, self.index_code, "remove", "replace")
+        barred = {
+            *members,
+            *left,
+            *st.index[st],
+            *securities.loc[securities["delist_date"] <= day, "code"],
+            *in_force(market.table("listing_suspensions"), day)["code"],
+            *in_force(decisions_of(market, self.index_code, "exclude"), day)["code"],
+            *removed.loc[removed["start_date"].between(self.review.cut_off, day), "code"],
+        }
+        eligible = waiting.index[~waiting.index.isin(barred)]
+        for parent in self.parents:
+            eligible = eligible[eligible.isin(parent.members_on(day))]
+        if limit := self.rules.selection.per_sector:
+            sector = sectors(industries_on(market, self.review.cut_off))
+            held = sector.reindex(list(members)).value_counts()
+            eligible = eligible[~sector.reindex(eligible).isin(held.index[held >= limit]).to_numpy()]
+        return None if eligible.empty else str(eligible[0])

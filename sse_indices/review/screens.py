@@ -1,0 +1,152 @@
+"""Steps that keep or drop a stock on its own figure or rank. A missing figure fails."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from math import floor
+
+import pandas as pd
+
+from sse_indices.review.ballot import Ballot, Figure, Verdicts
+
+
+def part_of(count: int, share: float) -> int:
+    """floor(share x count), without the float noise that makes 0.29 x 100 come to 28."""
+    return floor(Fraction(str(share)) * count)
+
+
+class Screen(ABC):
+    @abstractmethod
+    def judge(self, ballot: Ballot) -> list[Verdicts]:
+        """Verdicts on the pool, which is left as it is."""
+
+    def apply(self, ballot: Ballot) -> None:
+        ballot.keep(*self.judge(ballot))
+
+
+class Together(Screen):
+    """Screens that all look at the same pool, so that one does not shift the ranks of another."""
+
+    def __init__(self, *screens: Screen) -> None:
+        self.screens = screens
+
+    def judge(self, ballot: Ballot) -> list[Verdicts]:
+        return [verdicts for screen in self.screens for verdicts in screen.judge(ballot)]
+
+
+@dataclass(frozen=True)
+class InTop(Screen):
+    figure: Figure
+    share: float
+
+    def judge(self, ballot: Ballot) -> list[Verdicts]:
+        values, last = ballot.values(self.figure), part_of(len(ballot.pool), self.share)
+        ranks = ballot.ranks(values, lowest_first=self.figure.lowest_first)
+        rule = f"{self.figure.name} in the top {self.share:.0%}"
+        return [Verdicts(rule, ranks <= last, values, f"rank <= {last} of {len(values)}", ranks)]
+
+
+@dataclass(frozen=True)
+class DropBottom(Screen):
+    figure: Figure
+    share: float
+    within: Figure | None = None
+
+    def judge(self, ballot: Ballot) -> list[Verdicts]:
+        values = ballot.values(self.figure)
+        groups = pd.Series("", ballot.pool) if self.within is None else ballot.values(self.within)
+        peers = ballot.ranks(values, lowest_first=self.figure.lowest_first).groupby(groups)
+        ranks, size = peers.rank(), peers.transform("count").fillna(0).astype(int)
+        last = size - size.map({count: part_of(count, self.share) for count in size.unique().tolist()})
+        scope = "" if self.within is None else f" of its {self.within.name}"
+        rule = f"{self.figure.name} not in the bottom {self.share:.0%}{scope}"
+        threshold = "rank <= " + last.astype("str") + " of " + size.astype("str")
+        return [Verdicts(rule, ranks <= last, values, threshold, ranks)]
+
+
+@dataclass(frozen=True)
+class Between(Screen):
+    """Neither bound itself passes."""
+
+    figure: Figure
+    low: float
+    high: float
+
+    def judge(self, ballot: Ballot) -> list[Verdicts]:
+        values = ballot.values(self.figure)
+        passed = values.round(12).between(self.low, self.high, inclusive="neither")
+        return [Verdicts(self.figure.name, passed, values, f"> {self.low:g} and < {self.high:g}")]
+
+
+@dataclass(frozen=True)
+class Above(Screen):
+    figure: Figure
+    bound: float
+
+    def judge(self, ballot: Ballot) -> list[Verdicts]:
+        values = ballot.values(self.figure)
+        return [Verdicts(self.figure.name, values.round(12) > self.bound, values, f"> {self.bound:g}")]
+
+
+@dataclass(frozen=True)
+class AtLeast(Screen):
+    figure: Figure
+    bound: float
+
+    def judge(self, ballot: Ballot) -> list[Verdicts]:
+        values = ballot.values(self.figure)
+        return [Verdicts(self.figure.name, values.round(12) >= self.bound, values, f">= {self.bound:g}")]
+
+
+@dataclass(frozen=True)
+class OneOf(Screen):
+    figure: Figure
+    allowed: Collection[str]
+
+    def judge(self, ballot: Ballot) -> list[Verdicts]:
+        values = ballot.values(self.figure)
+        return [Verdicts(self.figure.name, values.isin(list(self.allowed)), values, ", ".join(self.allowed))]
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    """`AtLeast` the first of `bounds` that leaves `candidates` stocks, or else the last.
+
+    Those that fail may still fill seats that would stay empty.
+    """
+
+    figure: Figure
+    bounds: Sequence[float]
+    candidates: int
+
+    def apply(self, ballot: Ballot) -> None:
+        values = ballot.values(self.figure)
+        bound = next((b for b in self.bounds if (values >= b).sum() >= self.candidates), self.bounds[-1])
+        ballot.fallback = ballot.pool
+        AtLeast(self.figure, bound).apply(ballot)
+
+
+@dataclass(frozen=True)
+class EntryAndRetention:
+    """Newcomers face `entry`. A sitting member always leaves when it fails `must_keep`; when it fails
+    `should_keep` it leaves as far as the turnover limit allows."""
+
+    entry: Screen
+    must_keep: Screen
+    should_keep: Screen
+
+    def apply(self, ballot: Ballot) -> None:
+        sitting = ballot.pool[ballot.pool.isin(ballot.sitting)]
+
+        def on_members(screen: Screen) -> list[Verdicts]:
+            return [replace(v.about(sitting), rule=f"retention: {v.rule}") for v in screen.judge(ballot)]
+
+        entry = [verdicts.about(ballot.pool.difference(sitting)) for verdicts in self.entry.judge(ballot)]
+        must, should = on_members(self.must_keep), on_members(self.should_keep)
+        ballot.keep(*entry, *must)
+        for verdicts in should:
+            ballot.record(verdicts)
+            ballot.failing |= frozenset(verdicts.passed.index[~verdicts.passed])

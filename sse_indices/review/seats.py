@@ -1,0 +1,183 @@
+"""Steps that give out the seats: by rank or by group quota, with buffers and a turnover limit."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from sse_indices.review.ballot import Ballot, Figure, Verdicts
+from sse_indices.review.figures import sector
+from sse_indices.review.screens import part_of
+
+_BUFFERED, _OTHERS, _FAILING = 0, 1, 2
+
+
+class Selector(Protocol):
+    @property
+    def count(self) -> int: ...
+
+    @property
+    def per_sector(self) -> int | None: ...
+
+    def seat(self, ballot: Ballot) -> pd.DataFrame:
+        """By code, for each candidate: `score`, `rank`, `seated` and `reason`."""
+
+
+def largest_remainder(shares: pd.Series, seats: int) -> pd.Series:
+    """Whole seats in proportion to `shares`. A tied remainder goes to the larger share, then by label."""
+    exact = shares.sort_index() / shares.sum() * seats
+    whole = (exact + 1e-9) // 1
+    order = np.lexsort((-exact.to_numpy(), -(exact - whole).round(9).to_numpy()))
+    whole.iloc[order[: seats - int(whole.sum())]] += 1
+    return pd.Series(whole, dtype=int)
+
+
+@dataclass(frozen=True)
+class Top:
+    """The best `count`. With `buffer=(16, 24)`, newcomers ranked to 16 and members ranked to 24 go first."""
+
+    count: int
+    by: Figure
+    per_sector: int | None = None
+    buffer: tuple[int, int] | None = None
+    max_turnover: float | None = None
+
+    def seat(self, ballot: Ballot) -> pd.DataFrame:
+        table = _ranked(ballot, self.by)
+        enter, stay = self.buffer or (self.count, self.count)
+        sitting = table.index.isin(ballot.sitting)
+        table["inside"] = table["rank"] <= self.count
+        table["tier"] = np.where(table["rank"] <= np.where(sitting, stay, enter), _BUFFERED, _OTHERS)
+        table.loc[table.index.isin(ballot.failing), "tier"] = _FAILING
+        groups = ballot.values(sector).fillna("none").to_dict() if self.per_sector else {}
+        table = _give_seats(ballot, table, self.count, self.max_turnover, groups, self.per_sector)
+        threshold = f"top {self.count}" + (
+            f"; newcomers to {enter}, members to {stay} first" if self.buffer else ""
+        )
+        _record(ballot, table, self.by, table["rank"], threshold)
+        return self._filled_up(ballot, table)
+
+    def _filled_up(self, ballot: Ballot, table: pd.DataFrame) -> pd.DataFrame:
+        short = self.count - int(table["seated"].sum())
+        if short <= 0 or ballot.fallback is None or len(ballot.fallback) == len(ballot.pool):
+            return table
+        # Scored among all who passed the earlier screens, as these are too few to be compared alone.
+        ballot.pool, noted = ballot.fallback, len(ballot.verdicts)
+        extra = _ranked(ballot, self.by).drop(table.index, errors="ignore")
+        ballot.verdicts[noted:] = [v.about(extra.index) for v in ballot.verdicts[noted:]]
+        extra["rank"] = len(table) + np.arange(1.0, len(extra) + 1)
+        extra["seated"] = np.arange(len(extra)) < short
+        extra["reason"] = np.where(extra["seated"], "fills a seat that no candidate takes", "ranked too low")
+        _record(ballot, extra, self.by, extra["rank"], f"top {self.count}")
+        ballot.warnings.append(
+            f"Only {len(table)} candidates; {extra['seated'].sum()} seats are filled by score."
+        )
+        return pd.concat([table, extra])
+
+
+@dataclass(frozen=True)
+class Quotas:
+    """Seats go to `groups` in proportion to their candidates' `share`, and within a group by rank.
+
+    With `buffer=(0.8, 1.2)`, newcomers within 80% of the quota and members within 120% go first.
+    """
+
+    count: int
+    by: Figure
+    groups: Figure
+    share: Figure
+    buffer: tuple[float, float] | None = None
+    max_turnover: float | None = None
+    per_sector: None = None
+
+    def seat(self, ballot: Ballot) -> pd.DataFrame:
+        table = _ranked(ballot, self.by)
+        groups = ballot.values(self.groups).reindex(table.index).fillna("none")
+        quotas = largest_remainder(ballot.values(self.share).groupby(groups).sum(), self.count)
+        quota, position = groups.map(quotas), table["rank"].groupby(groups).rank()
+        enter, stay = self.buffer or (1.0, 1.0)
+        buffered = position <= (quota * np.where(table.index.isin(ballot.sitting), stay, enter)).round(9)
+        queue = (position + len(table) * ~buffered).groupby(groups).rank()
+        table["inside"] = position <= quota
+        table["tier"] = np.where(table.index.isin(ballot.failing), _FAILING, _BUFFERED)
+        table = table.loc[(queue / quota).sort_values(kind="stable").index]
+        table = _give_seats(ballot, table, self.count, self.max_turnover, {}, None)
+        threshold = "top " + quota.astype("str") + f" of {self.groups.name} " + groups.astype("str")
+        _record(ballot, table, self.by, position, threshold)
+        return table
+
+
+def _ranked(ballot: Ballot, by: Figure) -> pd.DataFrame:
+    scores = ballot.values(by)
+    if scores.isna().any():
+        ballot.keep(Verdicts(f"has a {by.name}", scores.notna()[scores.isna()], scores))
+    ranks = ballot.ranks(scores, lowest_first=by.lowest_first)
+    return pd.DataFrame({"score": scores, "rank": ranks}).dropna().sort_values("rank")
+
+
+def _give_seats(
+    ballot: Ballot,
+    table: pd.DataFrame,
+    count: int,
+    max_turnover: float | None,
+    groups: Mapping[object, str],
+    per_group: int | None,
+) -> pd.DataFrame:
+    """Walk the candidates tier by tier. Once the entrants are used up, only sitting members are seated."""
+    table = table.sort_values("tier", kind="stable")
+    tiers: dict[str, int] = dict(zip(table.index, table["tier"].tolist(), strict=True))
+    limit = count if max_turnover is None or not ballot.sitting else part_of(count, max_turnover)
+    # Seats that no sitting member can fill are given out whatever the limit.
+    staying = Counter(groups.get(code) for code in tiers if code in ballot.sitting)
+    allowed = max(limit, count - sum(min(held, per_group or count) for held in staying.values()))
+    waiting = Counter((tier, groups.get(code)) for code, tier in tiers.items() if code in ballot.sitting)
+    taken: Counter[str | None] = Counter()
+    refused: dict[str, str] = {}
+    entrants = 0
+    for code, tier in tiers.items():
+        group, newcomer = groups.get(code), code not in ballot.sitting
+        waiting[tier, group] -= not newcomer
+        if per_group and taken[group] + newcomer * waiting[tier, group] >= per_group:
+            refused[code] = f"its sector already has {per_group} members"
+        elif taken.total() >= count:
+            refused[code] = "ranked too low"
+        elif newcomer and entrants >= allowed:
+            refused[code] = f"the turnover limit of {limit} entrants is used up"
+        else:
+            taken[group] += 1
+            entrants += newcomer
+    if entrants > limit:
+        ballot.warnings.append(f"Forced exits need {entrants} entrants, over the turnover limit of {limit}.")
+    held_back = any("turnover" in reason for reason in refused.values())
+
+    def reason(code: str, place: int, inside: bool) -> str:
+        if code in refused:
+            if refused[code] == "ranked too low" and inside:
+                return (
+                    "failed a retention test" if tiers[code] == _FAILING else "a buffered member has its seat"
+                )
+            return refused[code] if inside or "sector" in refused[code] else "ranked too low"
+        if inside and tiers[code] != _FAILING:
+            return "ranked within the seats"
+        if code not in ballot.sitting:
+            return "next in line for a free seat"
+        return (
+            "kept by the turnover limit"
+            if held_back and place >= count
+            else "kept by the buffer or next in line"
+        )
+
+    reasons = [reason(code, place, inside) for place, (code, inside) in enumerate(table["inside"].items())]  # type: ignore[arg-type]
+    return table[["score", "rank"]].assign(seated=~table.index.isin(refused), reason=reasons)
+
+
+def _record(
+    ballot: Ballot, table: pd.DataFrame, by: Figure, ranks: pd.Series, threshold: str | pd.Series
+) -> None:
+    explained = table["reason"].astype("str") + " (" + threshold + ")"
+    ballot.record(Verdicts(f"seat by {by.name}", table["seated"], table["score"], explained, ranks))

@@ -1,0 +1,49 @@
+"""Look-ups in a table whose rows hold from `start_date` until the stock's next row."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+# Room for every day number of one stock inside a single sortable key.
+_SPAN = 1 << 22
+
+
+def day_numbers(days: pd.Series | pd.Index | np.ndarray | date) -> np.ndarray:
+    """Days since 1970-01-01."""
+    if isinstance(days, date):
+        return np.asarray(np.datetime64(days, "D")).astype(np.int64)
+    return np.asarray(days).astype("datetime64[D]").astype(np.int64)
+
+
+class Timeline:
+    def __init__(self, rows: pd.DataFrame) -> None:
+        self.rows = rows.sort_values(["code", "start_date"], ignore_index=True)
+        ids, codes = pd.factorize(self.rows["code"])
+        self._ids = {code: number for number, code in enumerate(codes.tolist())}
+        self._row_ids = np.append(ids, -2)
+        self.days = day_numbers(self.rows["start_date"])
+        self._keys = ids * _SPAN + self.days
+
+    def positions(self, codes: Collection[str] | pd.Series, days: np.ndarray) -> np.ndarray:
+        """The row in force for each stock on each day number, or -1."""
+        if isinstance(codes, pd.Series):
+            each, unique = pd.factorize(codes)
+            ids = np.array([self._ids.get(code, -1) for code in unique.tolist()], dtype=np.int64)[each]
+        else:
+            ids = np.array([self._ids.get(code, -1) for code in codes], dtype=np.int64)
+        found = np.searchsorted(self._keys, ids * _SPAN + days, side="right") - 1
+        return np.where(self._row_ids[found] == ids, found, -1)
+
+    def numbers(self, column: str, positions: np.ndarray) -> np.ndarray:
+        """A numeric column at `positions`, NaN where there is no row."""
+        values: np.ndarray = np.append(self.rows[column].to_numpy(dtype=float), np.nan)[positions]
+        return values
+
+    def on(self, day: date) -> pd.DataFrame:
+        """The rows in force on `day`, by code."""
+        found = self.positions(list(self._ids), day_numbers(day))
+        return self.rows.iloc[found[found >= 0]].set_index("code")
