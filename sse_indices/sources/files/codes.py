@@ -1,0 +1,89 @@
+"""Stock, index and industry codes in their many spellings."""
+
+from __future__ import annotations
+
+import re
+from functools import lru_cache
+
+from sse_indices.sources.files.cells import EMPTY, plain
+
+_SHANGHAI = ("SH", "SS", "SSE", "SHSE", "XSHG", "SHH")
+_ELSEWHERE = ("SZ", "SZSE", "XSHE", "SHZ", "BJ", "BSE", "BJSE", "XBEI", "NQ", "HK", "HKEX", "XHKG")
+_INDEX_PROVIDERS = ("CSI", "CNI", "SI", "WI", "CI")
+_MARKET = "|".join(sorted(_SHANGHAI + _ELSEWHERE + _INDEX_PROVIDERS, key=len, reverse=True))
+_CODE = re.compile(rf"(?:({_MARKET})[ .:_#-]?)?([TH]?[0-9]{{1,6}})(?:\.0+)?(?:[ ._-]?({_MARKET}))?")
+
+# A parsed code is a stock (600000.SH), an index (INDEX and its digits) or SKIP and the reason.
+INDEX, SKIP = "@", "!"
+_OTHER_EXCHANGE = SKIP + "other exchanges"
+_B_SHARE = SKIP + "B shares"
+_NOT_A_SHARE = SKIP + "funds and bonds"
+
+
+def _split(text: str) -> tuple[str, str | None] | None:
+    found = _CODE.fullmatch(text)
+    if not found or (found[1] and found[3]):
+        return None
+    return found[2], found[1] or found[3]
+
+
+@lru_cache(maxsize=1 << 15)
+def parse_code(text: str) -> str | None:
+    text = plain(text).upper()
+    if text.lower() in EMPTY:
+        return None
+    digits, market = _split(text) or ("", None)
+    shanghai = len(digits) == 6 and digits[0] in "6T"
+    if market in _ELSEWHERE:
+        if shanghai:
+            raise ValueError("has a Shanghai number and another exchange's letters")
+        return _OTHER_EXCHANGE
+    if market in _INDEX_PROVIDERS:
+        return INDEX + digits.zfill(6)
+    if shanghai:
+        return f"{digits}.SH"
+    if len(digits) == 6 and digits.isdigit():
+        if digits.startswith("900"):
+            return _B_SHARE
+        if market and digits.startswith(("000", "950")):
+            return INDEX + digits
+        if digits[0] in ("0125" if market else "5"):
+            return _NOT_A_SHARE
+        if market:
+            return f"{digits}.SH"  # whether such a stock exists is for the quality checks
+        if digits[0] in "012348" or digits.startswith("92"):
+            return _OTHER_EXCHANGE
+    # Shenzhen codes that lost their zeros, and Hong Kong's five digits.
+    elif market is None and digits.isdigit() and (0 < int(digits) < 4000 or re.fullmatch(r"0\d{4}", digits)):
+        return _OTHER_EXCHANGE
+    raise ValueError("is not a stock code such as 600000.SH")
+
+
+def parse_index_code(text: str) -> str | None:
+    text = plain(text)
+    if text.lower() in EMPTY:
+        return None
+    if parts := _split(text.upper()):
+        return _OTHER_EXCHANGE if parts[1] in _ELSEWHERE else parts[0].zfill(6)
+    # A user's own index may have any code.
+    if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]*", text) and text.lower() != "nan":
+        return text
+    raise ValueError("is not an index code such as 000010")
+
+
+def parse_industry_code(text: str) -> str | None:
+    text = plain(text).removesuffix(".0")
+    if text.lower() in EMPTY:
+        return None
+    if not re.fullmatch(r"[0-9]{8}", text):
+        raise ValueError("is not an 8-digit CSI industry code")
+    return text
+
+
+def code_in_name(name: str) -> str | None:
+    """The one code in a file name such as `sh600000` or `600000.SH_daily`."""
+    pattern = rf"(?<![A-Z0-9])(?:(?:{_MARKET})[._#]?)?[0-9]{{6}}(?:[._]?(?:{_MARKET}))?(?![A-Z0-9])"
+    found: list[str] = re.findall(pattern, name.upper())
+    # 202006 is a month.
+    found = [code for code in found if not re.fullmatch(r"(19|20)\d\d(0\d|1[0-2])", code)]
+    return found[0] if len(found) == 1 else None

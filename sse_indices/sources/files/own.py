@@ -1,0 +1,83 @@
+"""Our own format: a layout for each input table."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import pyarrow.compute as pc
+
+from sse_indices.sources.files.batch import Batch
+from sse_indices.sources.files.codes import INDEX, SKIP
+from sse_indices.sources.files.fields import Field, fields_of
+from sse_indices.sources.files.layout import Layout
+from sse_indices.sources.files.provinces import PROVINCES
+from sse_indices.tables import ACTIONS, PRICES, TABLES, Table
+
+_FEW_COLUMNS = ("holidays", "listing_suspensions", "official_members")
+
+
+def give_bars(batch: Batch) -> None:
+    """A stock's bars are prices, and an index's are official levels."""
+    index = batch.starts("code", INDEX)
+    if index.any():
+        batch.put("index_code", pc.utf8_ltrim(batch["code"], INDEX))
+        batch.copy("close", "level")
+        batch.give("official_levels", index)
+        batch.skip(index, None)
+    batch.give("prices", excused=batch.numbers("volume") == 0)
+
+
+def give_actions(batch: Batch) -> None:
+    for name in ("cash", "bonus"):
+        batch.put(name, 0.0, batch.empty(name))
+    batch.give("actions")
+
+
+def give_securities(batch: Batch) -> None:
+    places = set(pc.unique(batch["province"].filter(batch.live)).to_pylist()) - PROVINCES - {None}
+    if places:
+        batch.tally.notes.add(f"provinces not known, kept as written: {', '.join(sorted(places)[:5])}")
+    batch.give("securities")
+
+
+def _give_decisions(batch: Batch) -> None:
+    foreign = batch.starts("replacement", SKIP) | batch.starts("replacement", INDEX)
+    batch.refuse("replacement", foreign, "is not a Shanghai A share")
+    # Skipping is right for a vendor's whole market. A decision that is skipped is a decision lost.
+    batch.refuse(
+        "code", batch.starts("code", SKIP) | batch.starts("code", INDEX), "is not a Shanghai A share"
+    )
+    batch.refuse("index_code", batch.starts("index_code", SKIP), "is another exchange's")
+    batch.refuse("replacement", batch.among("action", "replace") & batch.empty("replacement"), "is empty")
+    batch.give("decisions")
+
+
+_CONVERTERS: dict[str, Callable[[Batch], None]] = {
+    "prices": give_bars,
+    "actions": give_actions,
+    "securities": give_securities,
+    "decisions": _give_decisions,
+}
+
+
+def _layout(table: Table, fields: tuple[Field, ...]) -> Layout:
+    return Layout(
+        table.name,
+        fields,
+        () if table is PRICES else (table.name,),
+        _CONVERTERS.get(table.name, lambda batch: batch.give(table.name)),
+        table=table.name,
+        by_name=table.name in _FEW_COLUMNS,
+        bars=table is PRICES,
+    )
+
+
+_RIGHTS_ONLY = tuple(
+    replace(field, optional=field.name not in ("code", "ex_date", "rights", "rights_price"))
+    for field in fields_of(ACTIONS)
+)
+OWN_LAYOUTS = (
+    *(_layout(table, fields_of(table)) for table in TABLES.values()),
+    _layout(ACTIONS, _RIGHTS_ONLY),
+)

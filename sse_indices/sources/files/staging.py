@@ -1,0 +1,251 @@
+"""Keeps the cache in step with the data folders, in two steps that are each done once.
+
+1. A file is parsed into typed rows, under a key made of its path, size and times.
+2. A part (a reference table, or half a year of daily rows) is merged from the files that supply it,
+   under a key made of theirs.
+"""
+
+from __future__ import annotations
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from sse_indices import tables
+from sse_indices.errors import DataError, Fault
+from sse_indices.sources.files.actions import merge_actions
+from sse_indices.sources.files.cache import Cache, LostError, Writer
+from sse_indices.sources.files.derived import change_points, with_daily_rows, with_equity
+from sse_indices.sources.files.merge import merge, merge_prices, row_hashes
+from sse_indices.sources.files.reader import Account, read_file, shown
+from sse_indices.sources.files.scan import DataFile, digest
+from sse_indices.sources.files.streams import DAILY, FEEDS, STREAMS, half_years, main_date, schema
+
+# Half-years are merged in runs of about this many rows, so that one file per stock is opened few times.
+_RUN_ROWS = 1_000_000
+# Fewer rows than this are not worth splitting by half-year.
+_SMALL_ROWS = 20_000
+_PROGRESS_SECONDS = 5
+
+Record = dict[str, Any]
+
+
+@cache
+def _reader_version() -> str:
+    """Any change to the readers or the tables makes the cache stale."""
+    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(tables.__file__)]
+    return digest(*(source.read_bytes() for source in sources))
+
+
+@dataclass
+class Part:
+    stream: str
+    half_year: int | None = None
+    files: list[str] = field(default_factory=list)
+    ranks: list[int] = field(default_factory=list)
+    feeds: list[Part] = field(default_factory=list)
+    key: str = ""
+
+
+class Staging:
+    """`records` holds the manifest's entry for each file and part, by key."""
+
+    def __init__(self, files: Sequence[DataFile], folder: Path, progress: Callable[[str], None]) -> None:
+        self._cache, self._progress, self._spoke = Cache(folder), progress, time.monotonic()
+        keys = [digest(_reader_version(), file.identity) for file in files]
+        self.files = dict(zip(keys, files, strict=True))
+        with self._cache.locked():
+            manifest = self._cache.load_manifest()
+            self.records: dict[str, Record] = dict(manifest.get("records", {}))
+            new = [key for key in self.files if key not in self.records]
+            for done, key in enumerate(new):
+                self._say(f"Reading data files: {done:,} of {len(new):,}")
+                self.records[key] = self._stage(key)
+            self.parts = self._plan(keys, files)
+            self._build([part for part in self.parts if part.key not in self.records])
+            live = {*self.files, *(part.key for part in self.parts)}
+            if live != manifest.get("records", {}).keys():
+                self._cache.save_manifest({"records": {key: self.records[key] for key in live}})
+                # What has just gone stale stays until the next change: another process may be reading it.
+                self._cache.prune({*live, *manifest.get("records", ())})
+
+    def _say(self, message: str) -> None:
+        if time.monotonic() - self._spoke > _PROGRESS_SECONDS:
+            self._spoke = time.monotonic()
+            self._progress(message)
+
+    def _stage(self, key: str) -> Record:
+        file = self.files[key]
+        writers: dict[str, Writer] = {}
+        rows: dict[str, int] = defaultdict(int)
+        halves: dict[str, set[int]] = defaultdict(set)
+
+        def sink(stream: str, table: pa.Table) -> None:
+            if not len(table):
+                return
+            if stream not in writers:
+                writers[stream] = self._cache.writer(key, stream)
+            rows[stream] += len(table)
+            pieces = [table]
+            if stream in DAILY:
+                numbers = _half_years(stream, table)
+                present = np.flatnonzero(np.bincount(numbers - numbers.min())) + numbers.min()
+                halves[stream].update(present.tolist())
+                if len(table) > _SMALL_ROWS and len(present) > 1:
+                    pieces = [table.filter(numbers == half_year) for half_year in present]
+            for piece in pieces:
+                writers[stream].write(piece)
+            self._say(f"Reading {shown(file.path)}: {rows[stream]:,} rows")
+
+        accounts = read_file(file, sink)
+        for writer in writers.values():
+            writer.close()
+        if file.suffix and not file.error and not file.is_unchanged():
+            raise _changed(file)
+        return {
+            "sheets": [_describe(account) for account in accounts],
+            "streams": {stream: [rows[stream], sorted(halves[stream])] for stream in writers},
+        }
+
+    def _plan(self, keys: Sequence[str], files: Sequence[DataFile]) -> list[Part]:
+        """Every part, each after those that feed it."""
+        parts: dict[tuple[str, int | None], Part] = {}
+        for key, file in zip(keys, files, strict=True):
+            for stream, (_, halves) in self.records[key]["streams"].items():
+                for half_year in halves or [None]:
+                    if (stream, half_year) not in parts:
+                        parts[stream, half_year] = Part(stream, half_year)
+                    parts[stream, half_year].files.append(key)
+                    parts[stream, half_year].ranks.append(file.rank)
+        for part in list(parts.values()):
+            if fed := FEEDS.get(part.stream):
+                parts.setdefault((fed, None), Part(fed)).feeds.append(part)
+        ordered = sorted(parts.values(), key=lambda part: (bool(part.feeds), part.stream, part.half_year))
+        for part in ordered:
+            feeds = [feed.key for feed in part.feeds]
+            part.key = digest(part.stream, part.half_year, "".join(part.files), part.ranks, feeds)
+        return ordered
+
+    def _build(self, parts: Sequence[Part]) -> None:
+        for run in self._runs(parts):
+            stream, first, last = run[0].stream, run[0].half_year, run[-1].half_year
+            self._say(f"Merging {FEEDS.get(stream, stream)}" + (f" of {1970 + first // 2}" if first else ""))
+            span = None if first is None or last is None else (first, last)
+            sources = sorted({pair for part in run for pair in zip(part.ranks, part.files, strict=True)},
+                             key=lambda pair: (pair[0], self.files[pair[1]].path))  # fmt: skip
+            pieces = [self._staged(key, stream, span) for _, key in sources]
+            ranks = np.repeat([rank for rank, _ in sources], [len(piece) for piece in pieces]).astype(
+                np.int16
+            )
+            rows = pa.concat_tables(pieces or [schema(stream).empty_table()]).append_column("rank", [ranks])
+            del pieces
+            numbers = _half_years(stream, rows) if span else None
+            for part in run:
+                self._merge(part, _frame(rows if numbers is None else rows.filter(numbers == part.half_year)))
+
+    def _runs(self, parts: Sequence[Part]) -> Iterator[list[Part]]:
+        run: list[Part] = []
+        size = 0
+        for part in parts:
+            if run and (part.stream != run[-1].stream or part.half_year != (run[-1].half_year or 0) + 1):
+                yield run
+                run, size = [], 0
+            run.append(part)
+            held = (self.records[key]["streams"][part.stream] for key in part.files)
+            size += sum(rows // (len(halves) or 1) for rows, halves in held)
+            if size > _RUN_ROWS:
+                yield run
+                run, size = [], 0
+        if run:
+            yield run
+
+    def _staged(self, key: str, stream: str, span: tuple[int, int] | None) -> pa.Table:
+        count = self.records[key]["streams"][stream][0]
+        try:
+            table = self._cache.read(key, stream, count, span)
+        except LostError:
+            self._stage(key)
+            table = self._cache.read(key, stream, count, span)
+        if span and len(table):
+            numbers = _half_years(stream, table)
+            if numbers.min() < span[0] or numbers.max() > span[1]:
+                table = table.filter((numbers >= span[0]) & (numbers <= span[1]))
+        return table
+
+    def _merge(self, part: Part, frame: pd.DataFrame) -> None:
+        table = STREAMS[part.stream]
+        record: Record = {}
+        if table is tables.PRICES:
+            frame, faults, record["days"] = merge_prices(frame)
+        elif table is tables.ACTIONS:
+            frame, faults = merge_actions(frame)
+        else:
+            frame, faults = merge(table, frame)
+        frame = frame[schema(part.stream).names]
+        if part.stream in FEEDS and part.stream in DAILY:
+            frame = change_points(frame)
+        if part.feeds:
+            fed = _frame(pa.concat_tables(self.read(feed) for feed in part.feeds))
+            frame = with_equity(frame, fed) if table is tables.FINANCIALS else with_daily_rows(frame, fed)
+        if part.stream not in DAILY:
+            record["digest"] = digest(len(frame), row_hashes(frame, table.names).sum())
+        writer = self._cache.writer(part.key, part.stream)
+        merged = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
+        writer.write(merged.cast(schema(part.stream)))
+        writer.close()
+        self.records[part.key] = record | {"rows": len(frame), "faults": [_flat(fault) for fault in faults]}
+
+    def read(self, part: Part, trail: bool = True) -> pa.Table:
+        try:
+            return self._cache.read(part.key, part.stream, self.records[part.key]["rows"], trail=trail)
+        except LostError:
+            with self._cache.locked():
+                self._build([part])
+                return self._cache.read(part.key, part.stream, self.records[part.key]["rows"], trail=trail)
+
+
+def _changed(file: DataFile) -> DataError:
+    return DataError(f"{shown(file.path)} changed while it was being read. Run again when it is complete.")
+
+
+def _half_years(stream: str, table: pa.Table) -> np.ndarray[Any, np.dtype[np.int64]]:
+    return half_years(table[main_date(stream)].to_numpy())
+
+
+def to_frame(table: pa.Table) -> pd.DataFrame:
+    days = [f.with_type(pa.timestamp("us")) if f.type == pa.date32() else f for f in table.schema]
+    frame: pd.DataFrame = table.cast(pa.schema(days)).to_pandas(use_threads=False)
+    return frame
+
+
+def _frame(table: pa.Table) -> pd.DataFrame:
+    return to_frame(table.combine_chunks())
+
+
+def _flat(fault: Fault) -> list[object]:
+    return [fault.file, fault.row, fault.cause, fault.day and fault.day.isoformat()]
+
+
+def _describe(account: Account) -> Record:
+    tally = account.tally
+    faults = [Fault(tally.place, row, cause) for row, cause in sorted(tally.faults, key=lambda f: f[0] or 0)]
+    if tally.unlisted:
+        faults.append(Fault(tally.place, None, f"{tally.unlisted:,} more rows have faults"))
+    return {
+        "path": tally.place,
+        "layout": account.layout,
+        "tables": sorted(account.tables),
+        "rows": tally.rows,
+        "skipped": dict(tally.skipped),
+        "reason": account.reason,
+        "notes": sorted(tally.notes),
+        "faults": [_flat(fault) for fault in faults],
+    }
