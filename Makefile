@@ -1,0 +1,55 @@
+# Every target makes .venv itself. To choose the interpreter: make demo PYTHON=/usr/bin/python3.12
+PYTHON ?= python3
+
+# Relative paths throughout, so that the checkout's own path may hold spaces.
+BIN := .venv/bin
+IN_VENV := PATH="$$PWD/$(BIN):$$PATH"
+
+.PHONY: demo test test-slow bench clean venv install-base install-test install-bench
+.NOTPARALLEL:
+
+demo: install-base
+	SSE_INDICES_HOME="$${SSE_INDICES_HOME:-.demo}" $(IN_VENV) $(BIN)/sse-indices demo
+
+test: install-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(IN_VENV) $(BIN)/pytest -m "not slow" -n 2 --dist loadfile
+
+test-slow: install-test
+	$(IN_VENV) $(BIN)/pytest -m slow
+
+bench: install-bench
+	$(IN_VENV) $(BIN)/python -m benchmarks
+
+clean:
+	rm -rf .venv .demo build dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
+	find assets benchmarks pipelines sse_indices tests -name __pycache__ -prune -exec rm -rf {} +
+
+# .venv/whole is absent while an install runs. It names the checkout and the interpreter, so an
+# environment that is half installed, moved or made by another Python is made again.
+IDENTITY := import os, sys; print(ascii(os.getcwd()), sys.version)
+
+venv:
+	@"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
+	  echo "sse-indices needs Python 3.11 or later, and $(PYTHON) is $$("$(PYTHON)" -V 2>&1 | grep '^Python' || echo missing)." >&2; \
+	  echo "Name another: make $(MAKECMDGOALS) PYTHON=python3.11" >&2; exit 1; }
+	@test -x $(BIN)/python && "$(PYTHON)" -c '$(IDENTITY)' | cmp -s - .venv/whole || { \
+	  echo "Making .venv" >&2; rm -rf .venv; \
+	  "$(PYTHON)" -m venv .venv >&2 && "$(PYTHON)" -c '$(IDENTITY)' > .venv/whole; }
+
+install-test: EXTRAS := [dev,celery]
+install-bench: EXTRAS := [bench]
+
+# Contents are compared, not times, so switching branches installs nothing by itself.
+install-base install-test install-bench: venv
+	@cat pyproject.toml constraints.txt | cmp -s - .venv/$@ || { \
+	  echo "Installing sse-indices$(EXTRAS) into .venv. The first time takes a few minutes." >&2; \
+	  mv .venv/whole .venv/partial && \
+	  for stamp in .venv/install-*; do cat pyproject.toml constraints.txt | cmp -s - $$stamp || rm -f $$stamp; done && \
+	  $(BIN)/python -m pip install --quiet --disable-pip-version-check --compile --prefer-binary \
+	    --constraint constraints.txt --editable ".$(EXTRAS)" >&2 && \
+	  cat pyproject.toml constraints.txt | tee .venv/install-base > .venv/$@ && \
+	  mv .venv/partial .venv/whole; }
