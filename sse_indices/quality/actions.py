@@ -1,0 +1,104 @@
+"""Checks on the `actions` table alone, and its rows summed by ex-date for the other checks."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from sse_indices.market import Market
+from sse_indices.quality.findings import Severity
+from sse_indices.quality.rules import Rule
+from sse_indices.quality.timeline import Timeline
+
+_TERMS = ["cash", "bonus", "rights", "rights_price"]
+_FEWEST_DIVIDENDS = 30
+
+
+def _repeated(rows: pd.DataFrame) -> pd.Series:
+    pays = rows["ex_date"].notna() & (rows[["cash", "bonus", "rights"]] > 0).any(axis=1)
+    return pays & rows.duplicated(["code", "ex_date", *_TERMS])
+
+
+def entitlements(market: Market) -> Timeline:
+    """What one share receives on each ex-date. `growth` is what one share has become by then."""
+    rows = market.table("actions").fillna(dict.fromkeys(_TERMS, 0.0))
+    rows = rows.assign(paid=rows["rights"] * rows["rights_price"], repeats=_repeated(rows))
+    sums = ["cash", "bonus", "rights", "paid", "repeats"]
+    days = rows.groupby(["code", "ex_date"], as_index=False)[sums].sum()
+    days["factor"] = (1 + days["bonus"] + days["rights"]).where(lambda factor: factor.between(1e-3, 1e3), 1.0)
+    return Timeline(days.assign(growth=days.groupby("code")["factor"].cumprod()), "ex_date")
+
+
+def figures(rows: pd.DataFrame, market: Market) -> pd.DataFrame:
+    """Adds the median dividend of the row's year, and the median share of profit that it pays out."""
+    reports = market.table("financials")
+    annual = Timeline(reports[reports["period_end"].dt.month == 12], "period_end")
+    day = rows["day"].fillna(pd.Timestamp(0))
+    shares = Timeline(market.table("shares"), "start_date").at("total_shares", rows["code"], day)
+    cash = rows["cash"].where(rows["cash"] > 0)
+    payout = (cash * shares / annual.at("net_profit", rows["code"], day)).where(lambda share: share > 0)
+    year = day.dt.year
+    enough = cash.notna() & (cash.groupby(year).transform("count") >= _FEWEST_DIVIDENDS)
+    return rows.assign(
+        usual_cash=cash.groupby(year).transform("median").where(enough),
+        usual_payout=payout.groupby(year).transform("median"),
+    )
+
+
+RULES = (
+    Rule(
+        "action_terms",
+        Severity.INVALID,
+        lambda rows: (rows[["cash", "rights", "rights_price"]] < 0).any(axis=1) | (rows["bonus"] <= -1),
+        "cash {cash:g}, bonus {bonus:g}, rights {rights:g} at {rights_price:g}: only a consolidation"
+        " is negative, as a bonus above -1",
+    ),
+    Rule(
+        "cash_unit",
+        Severity.BLOCK,
+        lambda rows: (rows["usual_cash"] > 0.6) & ~(rows["usual_payout"] < 1.5),
+        "cash is {cash:g} and the year's median dividend {usual_cash:.2f} CNY a share, more than companies"
+        " earn; cash looks like an amount per 10 shares",
+    ),
+    Rule(
+        "cash_size",
+        Severity.BLOCK,
+        lambda rows: rows["cash"] > 200,
+        "cash is {cash:,.2f} CNY a share; it looks like the total paid, or an amount per 10 shares",
+    ),
+    Rule(
+        "bonus_size",
+        Severity.BLOCK,
+        lambda rows: rows["bonus"] > 4.5,
+        "bonus is {bonus:g} new shares for each share; it looks like a figure per 10 shares",
+    ),
+    Rule(
+        "rights_terms",
+        Severity.BLOCK,
+        # No share is issued below its par value, as a rule 1 CNY.
+        lambda rows: (
+            (rows["rights"] > 1.4)
+            | ((rows["rights"] >= 1) & rows["rights_price"].between(0, 1, inclusive="neither"))
+        ),
+        "{rights:g} rights shares for each share at {rights_price:g} CNY; rights and rights_price look"
+        " swapped, or rights is per 10 shares",
+    ),
+    Rule(
+        "rights_price",
+        Severity.WARNING,
+        lambda rows: (rows["rights"] > 0) & ~(rows["rights_price"] > 0),
+        "a rights issue of {rights:g} for each share has no rights_price",
+    ),
+    Rule(
+        "repeated_action",
+        Severity.WARNING,
+        _repeated,
+        "two rows pay cash {cash:g} and bonus {bonus:g} on one ex-date and are added up;"
+        " they may be stages of one payment",
+    ),
+    Rule(
+        "late_announcement",
+        Severity.WARNING,
+        lambda rows: rows["announce_date"] > rows["ex_date"],
+        "announced on {announce_date}, after its ex-date {ex_date}",
+    ),
+)

@@ -1,0 +1,98 @@
+"""Checks on the `financials` table: reports dated too early, and money in the wrong unit."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from sse_indices.market import Market
+from sse_indices.quality.findings import Severity
+from sse_indices.quality.rules import Rule, fold
+
+# What the median listed company can report, in CNY: a unit of 1,000 or more falls outside.
+_MEDIANS = {
+    "revenue": (1e7, 1e12),
+    "net_profit": (5e5, 1e11),
+    "equity": (1e7, 1e12),
+    "rd_expense": (2e5, 1e11),
+}
+_MOST_PER_SHARE = {"revenue": 1e4, "net_profit": 1e3, "equity": 5e3, "rd_expense": 1e3}
+_MONEY = list(_MEDIANS)
+_MAIN = ["revenue", "net_profit", "equity"]
+_FEWEST_REPORTS = 20
+
+
+def public_day(rows: pd.DataFrame) -> pd.Series:
+    """The announcement date, or else the legal deadline."""
+    period = rows["period_end"]
+    months = period.dt.month.map({6: 2, 12: 4}).fillna(1).to_numpy().astype("timedelta64[M]")
+    deadline = (period.to_numpy().astype("datetime64[M]") + months + 1).astype("datetime64[D]") - 1
+    return rows["announce_date"].fillna(pd.Series(deadline.astype("datetime64[us]"), index=rows.index))
+
+
+def figures(rows: pd.DataFrame, market: Market) -> pd.DataFrame:
+    """Adds the yardsticks of a report's size: the market's median, the stock's other reports, its shares."""
+    size = rows[_MONEY].abs().where(lambda money: money > 0)
+    periods, stocks = size.groupby(rows["period_end"]), size[_MAIN].groupby(rows["code"])
+    medians = periods.transform("median").where(periods.transform("count") >= _FEWEST_REPORTS)
+    outside = pd.DataFrame(
+        {c: (medians[c] < low) | (medians[c] > high) for c, (low, high) in _MEDIANS.items()}
+    )
+    outside &= size.notna()
+    shares = rows["code"].map(market.table("shares").groupby("code")["total_shares"].max()).astype(float)
+    per_share = size.div(shares.where(shares >= 1e7), axis=0)
+    usual, peak = size[_MAIN] / stocks.transform("median"), stocks.transform("max")
+    # Only a fall counts: a reverse takeover turns a shell into a company thousands of times its size.
+    step = size[_MAIN] / stocks.ffill().groupby(rows["code"]).shift()
+    fell = (step.count(axis=1) >= 2) & (step.max(axis=1) < 2e-3) & (step.min(axis=1) < 5e-4)
+    largest = peak.max(axis=1)
+    dwarfed = (peak[["net_profit", "equity"]].min(axis=1) < 2e-4 * largest) | (largest < 0.01 * shares)
+    always_small = (
+        dwarfed & (stocks.transform("count")["net_profit"] >= 3) & (shares >= 1e7) & (shares < 2e12)
+    )
+    period_off = outside.any(axis=1)
+    off = (per_share > pd.Series(_MOST_PER_SHARE)).any(axis=1) | fell | always_small
+    return rows.assign(
+        period_off=period_off,
+        column=outside.idxmax(axis=1),
+        median=medians.where(outside).bfill(axis=1).iloc[:, 0],
+        report_off=off & ~period_off,
+        unusual=(fold(usual) > 3e3).any(axis=1) & ~off & ~period_off,
+    )
+
+
+_REPORT = "the report to {period_end} has revenue {revenue:,.0f}, net_profit {net_profit:,.0f}, equity {equity:,.0f}"
+RULES = (
+    Rule(
+        "early_report",
+        Severity.BLOCK,
+        lambda rows: rows["announce_date"] < rows["period_end"],
+        "the report to {period_end} is announced on {announce_date}, before its period ends;"
+        " a review would see it too soon",
+    ),
+    Rule(
+        "money_unit",
+        Severity.BLOCK,
+        lambda rows: rows["period_off"],
+        "the median {column} of all reports to {period_end} is {median:,.0f}; money must be in CNY,"
+        " not in 1,000s or 10,000s",
+    ),
+    Rule(
+        "report_size",
+        Severity.BLOCK,
+        lambda rows: rows["report_off"],
+        _REPORT + ", out of all proportion to each other, to its shares or to its other reports;"
+        " CNY and 10,000s of CNY look mixed",
+    ),
+    Rule(
+        "odd_figure",
+        Severity.WARNING,
+        lambda rows: rows["unusual"],
+        _REPORT + "; one of them is over 3,000 times more or less than is usual for it",
+    ),
+    Rule(
+        "period_end",
+        Severity.WARNING,
+        lambda rows: rows["period_end"].notna() & ~rows["period_end"].dt.is_quarter_end,
+        "period_end {period_end} is not the last day of a quarter",
+    ),
+)

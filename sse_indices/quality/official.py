@@ -1,0 +1,74 @@
+"""Checks on the official tables. A finding's code is the index, and its day the snapshot's date."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from sse_indices.quality.findings import Severity
+from sse_indices.quality.rules import Row, Rule
+
+_MEMBERS = {"000010": 180, "000015": 50, "000043": 20, "950182": 30, "950083": 100}
+_SNAPSHOT = ["index_code", "date"]
+_NEIGHBOUR = pd.Timedelta(days=15)
+
+
+def _spike(rows: pd.DataFrame) -> pd.Series:
+    """Whether a level is far from each neighbour that it has, while the series itself is steady."""
+    index = rows.groupby("index_code")
+    spikes = []
+    for column in ("level", "total_return"):
+        near = pd.DataFrame(
+            {
+                step: index[column]
+                .shift(step)
+                .where((index["date"].shift(step) - rows["date"]).abs() <= _NEIGHBOUR)
+                for step in (-2, -1, 1, 2)
+            }
+        )
+        far = np.log(near.div(rows[column], axis=0)).abs() > np.log(1.5)
+        spikes.append((near.count(axis=1) >= 2) & (far.sum(axis=1) == near.count(axis=1)))
+    return pd.Series(spikes[0] | spikes[1])
+
+
+def _excess_members(rows: pd.DataFrame) -> pd.Series:
+    return rows.groupby(_SNAPSHOT)["code"].transform("size") - rows["index_code"].map(_MEMBERS).astype(float)
+
+
+def _wrong_count(row: Row) -> str:
+    due = _MEMBERS[row["index_code"]]
+    return f"the list has {due + row['value']:.0f} members, not {due}; it is cut short or mixes two dates"
+
+
+def _wrong_sum(row: Row) -> str:
+    cause = "they look like percentages" if 95 < row["value"] < 105 else "rows are missing or repeated"
+    return f"the weights add up to {row['value']:.4g}, not 1; {cause}"
+
+
+_COUNT = Rule("member_count", Severity.BLOCK, _excess_members, _wrong_count, bounds=(0, 0))
+MEMBER_RULES = (_COUNT,)
+WEIGHT_RULES = (
+    _COUNT,
+    Rule(
+        "weight_sum",
+        Severity.BLOCK,
+        lambda rows: rows.groupby(_SNAPSHOT)["weight"].transform("sum"),
+        _wrong_sum,
+        bounds=(0.99, 1.01),
+    ),
+    Rule("weight", Severity.INVALID, lambda rows: rows["weight"] < 0, "{stock} has a weight of {weight:g}"),
+)
+LEVEL_RULES = (
+    Rule(
+        "level",
+        Severity.INVALID,
+        lambda rows: (rows["level"] <= 0) | (rows["total_return"] <= 0),
+        "level {level:g}, total_return {total_return:g}: a level must be above zero",
+    ),
+    Rule(
+        "level_spike",
+        Severity.BLOCK,
+        _spike,
+        "level {level:g} or total_return {total_return:g} is far from the days around it; it looks like a typo",
+    ),
+)
