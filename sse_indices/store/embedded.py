@@ -52,6 +52,8 @@ _SETTINGS = {
     "checkpoint_timeout": "15min",
     "random_page_cost": "1.1",
     "jit": "off",
+    # The default starts with the schema named after the user, which here holds the views.
+    "search_path": "public",
     "log_checkpoints": "off",
 }
 _PLAIN = frozenset(ascii_letters + digits + "/._-")

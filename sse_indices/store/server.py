@@ -48,6 +48,11 @@ def _own_server(text: str) -> URL:
     if url.drivername not in _SCHEMES:
         raise UsageError(advice)
     # Otherwise the password's tail is taken for the host or the database, which errors do quote.
-    if "@" in f"{url.host}{url.database}" or (url.password and "@" in text.partition("@")[2]):
+    if "@" in f"{url.host}{url.database}" or (url.password and text.split(":", 2)[2].count("@") > 1):
         raise UsageError(f"{advice} Write any other @ in it as %40.")
+    # A printed URL hides the password only in its usual place.
+    if passwords := url.normalized_query.get("password"):
+        url = url.difference_update_query(["password"]).set(
+            username=url.username or "", password=passwords[-1]
+        )
     return url.set(drivername=_DRIVER)
