@@ -20,6 +20,7 @@ from sse_indices.sources.files.streams import first_day, main_date, schema
 
 _MANIFEST = "manifest.json"
 _LOCK = ".lock"
+_THREADED_ROWS = 50_000
 
 
 class LostError(Exception):
@@ -82,7 +83,7 @@ class Cache:
                     raise LostError
                 groups = range(file.num_row_groups) if span is None else _groups(file, stream, span)
                 names = expected.names if trail else expected.names[: expected.names.index("place")]
-                table = file.read_row_groups(groups, names, use_threads=False)
+                table = file.read_row_groups(groups, names, use_threads=rows > _THREADED_ROWS)
                 if len(table) != sum(file.metadata.row_group(at).num_rows for at in groups):
                     raise LostError
                 return table

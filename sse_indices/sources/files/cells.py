@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,9 @@ from sse_indices.sources.files import limits
 
 Mask = NDArray[np.bool_]
 EMPTY = frozenset({"", "-", "--", "---", "—", "——", "–", "na", "n/a", "<na>", "null", "none", "nat", "\\n"})
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060"))
+_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060]")
 # The ways in which people stop Excel from turning 000010 into 10.
+_ST_MARK = re.compile(r"[sS*]*[sS][tT](?=\s*[^\x00-\x7f])")
 _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'(.*?)'?|"(.*)\"""")
 
 
@@ -36,7 +38,7 @@ def mask(condition: pa.Array) -> Mask:
 
 
 def trim(text: str) -> str:
-    return text.strip() if text.isascii() else text.translate(_INVISIBLE).strip()
+    return text.strip() if text.isascii() else _INVISIBLE.sub("", text).strip()
 
 
 def plain(text: str) -> str:
@@ -91,9 +93,11 @@ def parse_text(text: str) -> str | None:
     return None if text.lower() in EMPTY else text
 
 
+@lru_cache(maxsize=1 << 14)
 def parse_name(text: str) -> str | None:
     """ST status is read from names, so their letters must be plain and none may be lost."""
     name = parse_text(unicodedata.normalize("NFKC", text))
     if name and ("??" in name or name.startswith("#") or name.lower() == "nan"):
         raise ValueError("is not a name; export the file again as UTF-8, with values in place of formulas")
-    return name and re.sub(r"^[s*]*st(?=\s*[^\x00-\x7f])", lambda found: found[0].upper(), name, flags=re.I)
+    mark = _ST_MARK.match(name or "")
+    return mark[0].upper() + name[mark.end() :] if mark and name else name

@@ -12,6 +12,8 @@ from sse_indices.sources.files.headers import Measure, squeeze
 from sse_indices.sources.files.provinces import parse_province
 from sse_indices.tables import Column, Kind, Table
 
+TextParser = Callable[[str], str | None]
+
 _CODE = "ts_code ts代码 证券代码 股票代码 a股代码 代码 公司代码 stock_code security_code symbol ticker"
 _DAY = "trade_date trading_date 交易日期 交易日 日期"
 # Best first: of two columns that could serve, the earlier spelling is read. A table may have its own.
@@ -21,7 +23,7 @@ _SPELLINGS = {
     "name": "code_name stock_name 证券简称 股票简称 股票名称 证券名称 公司简称 简称 名称",
     "date": _DAY,
     "holidays.date": "holiday 日期 休市日 休市日期 节假日",
-    "start_date": "effective_date 开始日期 起始日期 生效日期 变更日期 变动日期",
+    "start_date": "effective_date 开始日期 起始日期 生效日期 变更日期 变动日期 起始日 生效日 date 日期",
     "end_date": "结束日期 截止日期 终止日期",
     "list_date": "listing_date ipo_date 上市日期 上市日 上市时间",
     "delist_date": "delisting_date out_date 退市日期 退市日 终止上市日期 摘牌日期",
@@ -38,7 +40,7 @@ _SPELLINGS = {
     "ex_date": "除权除息日 除权除息日期 除权日 除息日",
     "announce_date": "ann_date announcement_date 公告日期 公告日 预案公告日 披露日期",
     "period_end": "report_period 报告期 报告期末 分红年度",
-    "cash": "每股派息 每股现金红利 每股股利 每股分红 现金分红 现金红利 派息",
+    "cash": "每股派息 每股现金分红 每股现金红利 每股股利 每股分红 现金分红 现金红利 派息",
     "bonus": "每股送转 每股送转股 送转股 送转",
     "rights": "每股配股 配股比例 配股",
     "rights_price": "配股价 配股价格",
@@ -75,12 +77,16 @@ def _parse_action(text: str) -> str | None:
     return action and _ACTIONS[action]
 
 
-_PARSERS_BY_KIND = {
+_PARSERS_BY_KIND: dict[Kind, TextParser] = {
     Kind.CODE: parse_code,
     Kind.INDEX_CODE: parse_index_code,
     Kind.INDUSTRY_CODE: parse_industry_code,
 }
-_PARSERS_BY_NAME = {"name": parse_name, "province": parse_province, "action": _parse_action}
+_PARSERS_BY_NAME: dict[str, TextParser] = {
+    "name": parse_name,
+    "province": parse_province,
+    "action": _parse_action,
+}
 
 
 @dataclass(frozen=True)
@@ -106,7 +112,7 @@ class Field:
         return Measure.SHARES if self.kind is Kind.COUNT else _MEASURES.get(self.name, Measure.MONEY)
 
     @property
-    def text_parser(self) -> Callable[[str], str | None]:
+    def text_parser(self) -> TextParser:
         return _PARSERS_BY_KIND.get(self.kind) or _PARSERS_BY_NAME.get(self.name, parse_text)
 
 

@@ -88,7 +88,8 @@ def heading(text: str) -> Heading:
         remarks.append(unit)
         names = {squeeze(trailing[1])}
     for whole in list(names):
-        if halves := re.fullmatch(r"([^\x00-\x7f]+)([a-z]{4,})", whole):
+        halves = re.fullmatch(r"([^\x00-\x7f]+)([a-z]{4,})", whole)
+        if halves and not re.search("adj|lot|thousand|million", halves[2]):
             names.add(halves[1])
     stated = (squeeze(remark).removeprefix("单位").removeprefix("in").replace("'", "") for remark in remarks)
     return Heading(text.strip(), frozenset(names), tuple(filter(None, stated)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import TYPE_CHECKING
 
 from sse_indices.sources.files.fields import Field
@@ -13,12 +14,19 @@ if TYPE_CHECKING:
     from sse_indices.sources.files.batch import Batch
 
 
+class Proof(Enum):
+    """What it takes to tell a table in a file that is not named for it. Few columns fit other files too."""
+
+    COLUMNS = auto()
+    NO_OTHER_COLUMNS = auto()
+    NAME = auto()
+
+
 @dataclass(frozen=True)
 class Layout:
     """With no `convert` the layout is known but of no use, and `remark` says why.
 
-    `table` is set for our own format. Those `by_name` have so few columns that other files fit them too.
-    In `bars` a code may be an index's.
+    `table` is set for our own format. In `bars` a code may be an index's.
     """
 
     name: str
@@ -27,7 +35,7 @@ class Layout:
     convert: Callable[[Batch], None] | None = None
     remark: str | None = None
     table: str | None = None
-    by_name: bool = False
+    proof: Proof = Proof.COLUMNS
     bars: bool = False
 
 
@@ -73,17 +81,19 @@ def fit(layout: Layout, headings: Sequence[Heading], from_name: Collection[str])
     return match
 
 
-def best(matches: Sequence[Match], hint: str | None) -> Match | None:
-    """The first vendor's layout that fits; else the table that the file is named for; else the fullest."""
+def best(matches: Sequence[Match], claimed: str | None, hint: str | None) -> Match | None:
+    """The first vendor's layout that fits, or else the fullest of our own that the file's name allows."""
     fitting = [match for match in matches if not match.missing]
     for match in fitting:
         if match.layout.table is None:
             return match
-    own = [
-        match
-        for match in fitting
-        if not match.layout.by_name
-        or match.layout.table == hint
-        or (hint is None and match.layout.table == "official_members" and not match.unused)
-    ]
-    return max(own, key=lambda match: (match.layout.table == hint, len(match.positions)), default=None)
+
+    def is_allowed(match: Match) -> bool:
+        if claimed or match.layout.table == hint:
+            return match.layout.table == (claimed or hint)
+        return match.layout.proof is Proof.COLUMNS or (
+            match.layout.proof is Proof.NO_OTHER_COLUMNS and not match.unused and hint is None
+        )
+
+    own = filter(is_allowed, fitting)
+    return max(own, key=lambda match: (len(match.positions), match.layout.table == hint), default=None)

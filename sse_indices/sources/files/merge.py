@@ -119,9 +119,7 @@ def _show(value: object) -> str:
 
 
 def row_hashes(frame: pd.DataFrame, columns: Sequence[str]) -> NDArray[np.uint64]:
-    values = frame[list(columns)]
-    values = values.astype({name: "category" for name in columns if values[name].dtype == "str"})
-    return pd.util.hash_pandas_object(values, index=False).to_numpy()
+    return np.asarray(pd.util.hash_pandas_object(frame[list(columns)], index=False), dtype=np.uint64)
 
 
 def _day_digests(frame: pd.DataFrame) -> dict[str, str]:

@@ -10,11 +10,16 @@ import pyarrow.compute as pc
 from sse_indices.sources.files.batch import Batch
 from sse_indices.sources.files.codes import INDEX, SKIP
 from sse_indices.sources.files.fields import Field, fields_of
-from sse_indices.sources.files.layout import Layout
+from sse_indices.sources.files.layout import Layout, Proof
 from sse_indices.sources.files.provinces import PROVINCES
 from sse_indices.tables import ACTIONS, PRICES, TABLES, Table
 
-_FEW_COLUMNS = ("holidays", "listing_suspensions", "official_members")
+_PROOFS = {
+    "holidays": Proof.NAME,
+    "listing_suspensions": Proof.NAME,
+    "names": Proof.NO_OTHER_COLUMNS,
+    "official_members": Proof.NO_OTHER_COLUMNS,
+}
 
 
 def give_bars(batch: Batch) -> None:
@@ -68,7 +73,7 @@ def _layout(table: Table, fields: tuple[Field, ...]) -> Layout:
         () if table is PRICES else (table.name,),
         _CONVERTERS.get(table.name, lambda batch: batch.give(table.name)),
         table=table.name,
-        by_name=table.name in _FEW_COLUMNS,
+        proof=_PROOFS.get(table.name, Proof.COLUMNS),
         bars=table is PRICES,
     )
 

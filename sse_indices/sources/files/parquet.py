@@ -42,6 +42,6 @@ class ParquetSheet:
 
     def blocks(self, header: Header, wanted: Collection[int]) -> Iterator[Block]:
         names, first = {at: self._names[at] for at in wanted}, 1
-        for batch in self._file.iter_batches(BLOCK_ROWS, columns=list(names.values()), use_threads=False):
+        for batch in self._file.iter_batches(BLOCK_ROWS, columns=list(names.values())):
             yield Block(np.arange(first, first + len(batch)), {at: batch[name] for at, name in names.items()})
             first += len(batch)

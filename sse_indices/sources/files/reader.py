@@ -49,6 +49,8 @@ class Account:
     layout: str | None = None
     tables: set[str] = field(default_factory=set)
     reason: str | None = None
+    # The system failed, not the content, so the next look may go better.
+    passing: bool = False
 
 
 def shown(path: str) -> str:
@@ -72,8 +74,9 @@ def read_file(file: DataFile, sink: Sink) -> list[Account]:
         cause = str(error)
         if not isinstance(error, UnreadableError):
             detail = getattr(error, "strerror", None) or cause.partition("\n")[0]
-            cause = f"it cannot be read; it may be damaged or cut short ({shorten(detail, 100)!r})"
+            cause = f"it cannot be read; it may be damaged, locked or cut short ({shorten(detail, 100)!r})"
         accounts[-1].reason = cause
+        accounts[-1].passing = getattr(error, "errno", None) is not None
         # Prose lies beside data, and its encoding is no concern of ours.
         if file.suffix != ".txt" or file.hinted_table() or accounts[-1].layout:
             accounts[-1].tally.fault(getattr(error, "row", None), cause)
@@ -128,7 +131,7 @@ def _read_sheet(file: DataFile, sheet: Sheet, account: Account, sink: Sink) -> N
             if stream != "balances":
                 account.tables.add(FEEDS.get(stream, stream))
             sink(stream, table)
-    tally.notes.update(sheet.notes, rows.notes, filter(None, [layout.remark]))
+    tally.notes.update(sheet.notes, rows.notes)
     _note_absent_columns(match, tally)
 
 
@@ -151,7 +154,7 @@ def _recognise(file: DataFile, sheet: Sheet) -> tuple[Header, Match] | str:
         if not "".join(header.cells).strip():
             continue
         matches = _matches(tuple(header.cells), frozenset(given))
-        if match := best(matches, hint):
+        if match := best(matches, file.claimed_table(sheet.name), hint):
             constants = {key: given[key] for key in match.constants}
             return header, replace(match, constants=constants)
         near.extend(match for match in matches if match.missing)

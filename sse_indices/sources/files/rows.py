@@ -13,7 +13,7 @@ from sse_indices.sources.files.batch import Batch, Tally
 from sse_indices.sources.files.cells import Mask, Parsed, as_text, mask, parse_each, plain
 from sse_indices.sources.files.dates import DateColumn
 from sse_indices.sources.files.fields import Field
-from sse_indices.sources.files.headers import heading
+from sse_indices.sources.files.headers import UNITS, Heading, heading
 from sse_indices.sources.files.layout import Match
 from sse_indices.sources.files.limits import UnreadableError
 from sse_indices.sources.files.numbers import NumberStyle
@@ -21,9 +21,10 @@ from sse_indices.sources.files.sheets import Block, Header
 from sse_indices.tables import Kind
 
 _REMARK = re.compile(
-    r"#(?![A-Z]|formula)|//|(数据|资料)?来源|备?注[:\d]|说明|免责|(?i:(data )?source|notes?\b)"
+    r"#(?![A-Z]|formula)|//|(数据|资料)?来源|备?注[:\d]|说明|免责|单位|合计|总计"
+    r"|(?i:(data )?source|notes?\b|total\b)"
 )
-_SCALED = re.compile(r"[千万亿][元股手]|单位[: ]*(手|%)|每10股|in (thousands|millions)", re.I)
+_UNIT = re.compile(r"每(?:10|十)股|[百千]?[万亿][元股手]|千[元股]|(?<=[:/、, (])[手%]|thousands|millions")
 _ADJUSTED = re.compile(r"[前后]复权|(?<!un)adjusted", re.I)
 _DATA_CELL = re.compile(r"(\w\w\.?)?\d{6}(\.\w+)?|\d{4}[-/]?\d\d?[-/]?\d\d?")
 
@@ -40,30 +41,42 @@ class RowReader:
         row = header.last_row or None
         if match.doubled:
             raise UnreadableError(f"more than one column is headed {match.doubled[0]!r}", row)
-        try:
-            self._powers = {
-                field.name: match.headings[match.positions[field.name]].power(field.measure, field.power)
-                for field in self._fields
-                if field.is_number
-            }
-        except ValueError as error:
-            raise UnreadableError(str(error), row) from None
-        for number, cells in enumerate(header.above, 1):
-            self._check_title(number, [plain(cell) for cell in cells], len(header.cells))
+        titles = {number: [plain(cell) for cell in cells] for number, cells in enumerate(header.above, 1)}
+        self._powers: dict[str, int] = {}
+        for field in filter(lambda field: field.is_number, self._fields):
+            try:
+                self._powers[field.name] = self._heading(field).power(field.measure, field.power)
+            except ValueError as error:
+                raise UnreadableError(str(error), row) from None
+        for number, cells in titles.items():
+            filled = [cell for cell in cells if cell]
+            if len(filled) > len(header.cells) / 2 and any(_DATA_CELL.fullmatch(cell) for cell in filled):
+                raise UnreadableError("this row of data lies above the header", number)
+            self._heed(number, " ".join(filled), is_title=True)
 
-    def _check_title(self, row: int, cells: Sequence[str], width: int) -> None:
-        filled = [cell for cell in cells if cell]
-        if len(filled) > width / 2 and any(_DATA_CELL.fullmatch(cell) for cell in filled):
-            raise UnreadableError("this row of data lies above the header", row)
-        self._check_remark(row, " ".join(filled))
+    def _heading(self, field: Field) -> Heading:
+        return self._match.headings[self._match.positions[field.name]]
 
-    def _check_remark(self, row: int, text: str) -> None:
-        stated = any(self._match.headings[self._match.positions[name]].remarks for name in self._powers)
-        if self._powers and not stated and not any(self._powers.values()) and (unit := _SCALED.search(text)):
-            cause = f"it states the unit {unit[0]!r} but not of which columns; put units in the header"
-            raise UnreadableError(f"{cause}, as in 成交额(万元)", row)
+    def _heed(self, row: int, text: str, is_title: bool) -> None:
+        """A title such as 单位：万元 holds for the columns that state no unit. Anything vaguer is refused."""
         if self._match.layout.bars and _ADJUSTED.search(text):
             raise UnreadableError("it says that the prices are adjusted; export unadjusted prices", row)
+        units = set(_UNIT.findall(text.lower()))
+        for field in self._fields:
+            if not field.is_number or self._heading(field).remarks:
+                continue
+            known = UNITS[field.measure]
+            stated = sorted(unit for unit in units if unit in known)
+            powers = {known[unit] for unit in stated}
+            if powers <= {self._powers[field.name]}:
+                continue
+            if len(powers) > 1 or not is_title or self._powers[field.name] or "单位" not in text:
+                cause = (
+                    f"it speaks of {' and '.join(stated)}, which may or may not be the unit of {field.name}"
+                )
+                raise UnreadableError(f"{cause}; put units in the header, as in 成交额(万元)", row)
+            self._powers[field.name] = powers.pop()
+            self.notes.add(f"{field.name} was read in {stated[0]}, as the title says")
 
     def parse(self, block: Block) -> Batch:
         for row, line, cause in block.broken:
@@ -115,8 +128,7 @@ class RowReader:
     def _is_header(self, line: dict[int, str]) -> bool:
         """The same columns again, as in files joined end to end, or in a second language."""
         for field in self._fields:
-            at = self._match.positions[field.name]
-            again, first = heading(line[at]), self._match.headings[at]
+            again, first = heading(line[self._match.positions[field.name]]), self._heading(field)
             if again.names.isdisjoint(field.spellings) or (
                 field.is_number and again.remarks != first.remarks
             ):
@@ -127,6 +139,6 @@ class RowReader:
         text = plain(" ".join(cells))
         if not _REMARK.match(text):
             return False
-        self._check_remark(int(row), text)
+        self._heed(int(row), text, is_title=False)
         self._tally.skipped["remarks"] += 1
         return True

@@ -52,10 +52,11 @@ class DataFile:
         return next((name for name in names if name in TABLES), None)
 
     def hinted_table(self, sheet: str = "") -> str | None:
-        """The same, or the table in a name such as `holidays-2027` or in the data folder's own name."""
-        names = [f"_{_plain(name)}_" for name in (sheet, self.stem, self.parts[0])]
-        hints = (table for name in names for table in TABLES if f"_{table}_" in name)
-        return self.claimed_table(sheet) or next(hints, None)
+        """The same, or the table in a name such as `holidays-2027`, or the data folder's own name."""
+        names = [f"_{_plain(name)}_" for name in (sheet, self.stem)]
+        hints = [table for name in names for table in TABLES if f"_{table}_" in name]
+        hints += [table for table in TABLES if table == _plain(self.parts[0])]
+        return self.claimed_table(sheet) or next(iter(hints), None)
 
 
 def _plain(name: str) -> str:

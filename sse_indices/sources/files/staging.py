@@ -10,6 +10,7 @@ from __future__ import annotations
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -34,6 +35,7 @@ _RUN_ROWS = 1_000_000
 # Fewer rows than this are not worth splitting by half-year.
 _SMALL_ROWS = 20_000
 _PROGRESS_SECONDS = 5
+_THREADS = 2
 
 Record = dict[str, Any]
 
@@ -65,14 +67,14 @@ class Staging:
         with self._cache.locked():
             manifest = self._cache.load_manifest()
             self.records: dict[str, Record] = dict(manifest.get("records", {}))
-            new = [key for key in self.files if key not in self.records]
+            new = [key for key in self.files if self.records.get(key, {"retry": True})["retry"]]
             for done, key in enumerate(new):
                 self._say(f"Reading data files: {done:,} of {len(new):,}")
                 self.records[key] = self._stage(key)
             self.parts = self._plan(keys, files)
             self._build([part for part in self.parts if part.key not in self.records])
             live = {*self.files, *(part.key for part in self.parts)}
-            if live != manifest.get("records", {}).keys():
+            if new or live != manifest.get("records", {}).keys():
                 self._cache.save_manifest({"records": {key: self.records[key] for key in live}})
                 # What has just gone stale stays until the next change: another process may be reading it.
                 self._cache.prune({*live, *manifest.get("records", ())})
@@ -106,13 +108,17 @@ class Staging:
             self._say(f"Reading {shown(file.path)}: {rows[stream]:,} rows")
 
         accounts = read_file(file, sink)
+        if file.suffix and not file.error and not file.is_unchanged():
+            raise DataError(
+                f"{shown(file.path)} changed while it was being read. Run again when it is whole."
+            )
         for writer in writers.values():
             writer.close()
-        if file.suffix and not file.error and not file.is_unchanged():
-            raise _changed(file)
+        retry = any(account.passing for account in accounts)
         return {
             "sheets": [_describe(account) for account in accounts],
-            "streams": {stream: [rows[stream], sorted(halves[stream])] for stream in writers},
+            "streams": {stream: [rows[stream], sorted(halves[stream])] for stream in writers if not retry},
+            "retry": retry,
         }
 
     def _plan(self, keys: Sequence[str], files: Sequence[DataFile]) -> list[Part]:
@@ -136,20 +142,24 @@ class Staging:
 
     def _build(self, parts: Sequence[Part]) -> None:
         for run in self._runs(parts):
-            stream, first, last = run[0].stream, run[0].half_year, run[-1].half_year
-            self._say(f"Merging {FEEDS.get(stream, stream)}" + (f" of {1970 + first // 2}" if first else ""))
-            span = None if first is None or last is None else (first, last)
-            sources = sorted({pair for part in run for pair in zip(part.ranks, part.files, strict=True)},
-                             key=lambda pair: (pair[0], self.files[pair[1]].path))  # fmt: skip
-            pieces = [self._staged(key, stream, span) for _, key in sources]
-            ranks = np.repeat([rank for rank, _ in sources], [len(piece) for piece in pieces]).astype(
-                np.int16
-            )
-            rows = pa.concat_tables(pieces or [schema(stream).empty_table()]).append_column("rank", [ranks])
-            del pieces
-            numbers = _half_years(stream, rows) if span else None
-            for part in run:
-                self._merge(part, _frame(rows if numbers is None else rows.filter(numbers == part.half_year)))
+            self._build_run(run)
+
+    def _build_run(self, run: Sequence[Part]) -> None:
+        stream, first, last = run[0].stream, run[0].half_year, run[-1].half_year
+        self._say(f"Merging {FEEDS.get(stream, stream)}" + (f" of {1970 + first // 2}" if first else ""))
+        span = None if first is None or last is None else (first, last)
+        sources = {
+            (rank, self.files[key].path, key) for p in run for rank, key in zip(p.ranks, p.files, strict=True)
+        }
+        pieces = [_ranked(self._staged(key, stream, span), rank) for rank, _, key in sorted(sources)]
+        rows = pa.concat_tables(pieces or [_ranked(schema(stream).empty_table(), 0)]).combine_chunks()
+        del pieces
+        if len(run) == 1:
+            self._merge(run[0], rows)
+            return
+        numbers = _half_years(stream, rows)
+        with ThreadPoolExecutor(_THREADS) as pool:
+            list(pool.map(lambda part: self._merge(part, rows.filter(numbers == part.half_year)), run))
 
     def _runs(self, parts: Sequence[Part]) -> Iterator[list[Part]]:
         run: list[Part] = []
@@ -180,9 +190,10 @@ class Staging:
                 table = table.filter((numbers >= span[0]) & (numbers <= span[1]))
         return table
 
-    def _merge(self, part: Part, frame: pd.DataFrame) -> None:
+    def _merge(self, part: Part, rows: pa.Table) -> None:
         table = STREAMS[part.stream]
         record: Record = {}
+        frame = to_frame(rows, categories=("code", "fault") if table is tables.PRICES else ())
         if table is tables.PRICES:
             frame, faults, record["days"] = merge_prices(frame)
         elif table is tables.ACTIONS:
@@ -193,12 +204,12 @@ class Staging:
         if part.stream in FEEDS and part.stream in DAILY:
             frame = change_points(frame)
         if part.feeds:
-            fed = _frame(pa.concat_tables(self.read(feed) for feed in part.feeds))
+            fed = to_frame(pa.concat_tables(self.read(feed) for feed in part.feeds))
             frame = with_equity(frame, fed) if table is tables.FINANCIALS else with_daily_rows(frame, fed)
         if part.stream not in DAILY:
             record["digest"] = digest(len(frame), row_hashes(frame, table.names).sum())
         writer = self._cache.writer(part.key, part.stream)
-        merged = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
+        merged = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1).replace_schema_metadata()
         writer.write(merged.cast(schema(part.stream)))
         writer.close()
         self.records[part.key] = record | {"rows": len(frame), "faults": [_flat(fault) for fault in faults]}
@@ -212,22 +223,21 @@ class Staging:
                 return self._cache.read(part.key, part.stream, self.records[part.key]["rows"], trail=trail)
 
 
-def _changed(file: DataFile) -> DataError:
-    return DataError(f"{shown(file.path)} changed while it was being read. Run again when it is complete.")
-
-
 def _half_years(stream: str, table: pa.Table) -> np.ndarray[Any, np.dtype[np.int64]]:
     return half_years(table[main_date(stream)].to_numpy())
 
 
-def to_frame(table: pa.Table) -> pd.DataFrame:
+def to_frame(table: pa.Table, categories: Sequence[str] = ()) -> pd.DataFrame:
+    """`categories` are text columns to hold as numbers, which sort and hash far faster."""
     days = [f.with_type(pa.timestamp("us")) if f.type == pa.date32() else f for f in table.schema]
-    frame: pd.DataFrame = table.cast(pa.schema(days)).to_pandas(use_threads=False)
+    frame: pd.DataFrame = table.cast(pa.schema(days)).to_pandas(categories=categories)
+    for name in categories:
+        frame[name] = frame[name].cat.reorder_categories(frame[name].cat.categories.sort_values())
     return frame
 
 
-def _frame(table: pa.Table) -> pd.DataFrame:
-    return to_frame(table.combine_chunks())
+def _ranked(table: pa.Table, rank: int) -> pa.Table:
+    return table.append_column("rank", [np.full(len(table), rank, np.int16)])
 
 
 def _flat(fault: Fault) -> list[object]:

@@ -62,4 +62,4 @@ def half_years(days: NDArray[np.datetime64]) -> NDArray[np.int64]:
 
 
 def first_day(half_year: int) -> np.datetime64:
-    return np.datetime64(half_year * 6, "M").astype("datetime64[D]")
+    return np.datetime64(f"{1970 + half_year // 2}-{1 + half_year % 2 * 6:02}-01")

@@ -13,7 +13,7 @@ from sse_indices.sources.files.cells import mask
 from sse_indices.sources.files.fields import Field, fields_of
 from sse_indices.sources.files.layout import Layout
 from sse_indices.sources.files.own import give_actions, give_bars, give_securities
-from sse_indices.tables import ACTIONS, OFFICIAL_WEIGHTS, PRICES, SECURITIES, Kind
+from sse_indices.tables import ACTIONS, NAMES, OFFICIAL_WEIGHTS, PRICES, SECURITIES, Kind
 
 _CODE, _DATE, _CLOSE, _PREV_CLOSE, _VOLUME, _AMOUNT = _BAR = fields_of(PRICES)
 _INDEX, *_, _WEIGHT = fields_of(OFFICIAL_WEIGHTS)
@@ -21,6 +21,7 @@ _NAME = replace(*fields_of(SECURITIES, "name"), optional=True)
 _PERIOD = Field("period_end", Kind.DATE, "end_date")
 _ANNOUNCED = Field("announce_date", Kind.DATE, "ann_date", optional=True)
 _EXCHANGE_OPENED = date(1990, 12, 19)
+_NO_A_SHARES = "it has no A-share count, so B and H shares count as A shares unless `shares` gives one"
 
 # A dividend's stages, as its rows' priorities. The furthest of a period's rows counts.
 _STAGES = {
@@ -77,6 +78,13 @@ def _give_daily_shares(batch: Batch) -> None:
     batch.skip(batch.empty("total_shares") | batch.empty("negotiable_shares"), "days with no share count")
     batch.copy("date", "start_date")
     batch.give("daily_shares")
+    batch.tally.notes.add(_NO_A_SHARES)
+
+
+def _give_tushare_bars(batch: Batch) -> None:
+    give_bars(batch)
+    if "total_shares" in batch and "negotiable_shares" in batch:
+        _give_daily_shares(batch)
 
 
 def _give_calendar(batch: Batch) -> None:
@@ -115,11 +123,16 @@ def _give_capitalised_bars(batch: Batch) -> None:
     batch.put("noise", 1 + np.maximum(1, batch.numbers("total_cap_unit") / 100) / close)
     stated = ~batch.empty("total_cap") & ~batch.empty("negotiable_cap") & (close > 0)
     batch.give("daily_shares", traded & stated)
-    batch.give("daily_names", traded & ~batch.empty("name"))
+    batch.tally.notes.add(_NO_A_SHARES)
+    # On an ex-date the exchange puts XD, XR or DR before the name, and cuts its end to make room.
+    marked = batch.starts("name", "XD") | batch.starts("name", "XR") | batch.starts("name", "DR")
+    batch.give("daily_names", traded & ~batch.empty("name") & ~marked)
 
 
 def _give_csi_industries(batch: Batch) -> None:
-    batch.put("start_date", _EXCHANGE_OPENED)
+    if "start_date" not in batch:
+        batch.put("start_date", _EXCHANGE_OPENED)
+        batch.tally.notes.add("it has no dates, so its industries are taken to hold on all dates")
     batch.skip(batch.empty("industry_code"), "stocks with no industry")
     batch.give("industries")
 
@@ -137,6 +150,11 @@ _REPORT = (
     Field("version", Kind.NUMBER, "report_type", optional=True),
     Field("update_flag", optional=True),
 )
+_DAILY_SHARES = (
+    Field("total_shares", Kind.COUNT, "total_share", power=4),
+    Field("negotiable_shares", Kind.COUNT, "float_share", power=4),
+    Field("free_float_shares", Kind.COUNT, "free_share", optional=True, power=4),
+)
 _CONSTITUENT = (_INDEX, _DATE, Field("code", Kind.CODE, "成份券代码 成分券代码 constituent_code"))
 
 # The first that fits is taken, so a layout stands before any whose columns it contains.
@@ -150,8 +168,9 @@ VENDOR_LAYOUTS = (
             _PREV_CLOSE,
             Field("volume", Kind.COUNT, "vol", power=2),
             replace(_AMOUNT, power=3),
+            *(replace(field, optional=True) for field in _DAILY_SHARES),
         ),
-        convert=give_bars,
+        convert=_give_tushare_bars,
         bars=True,
     ),
     Layout(
@@ -159,12 +178,21 @@ VENDOR_LAYOUTS = (
         (
             _CODE,
             _DATE,
-            Field("total_shares", Kind.COUNT, "total_share", power=4),
-            Field("negotiable_shares", Kind.COUNT, "float_share", power=4),
-            Field("free_float_shares", Kind.COUNT, "free_share", optional=True, power=4),
+            *_DAILY_SHARES,
         ),
         convert=_give_daily_shares,
-        remark="daily_basic has no A-share count, so B and H shares count as A shares unless `shares` says",
+    ),
+    Layout(
+        "Tushare stock_basic",
+        (*fields_of(SECURITIES), Field("marker", spelled="ts_code ts代码")),
+        ("securities",),
+        give_securities,
+    ),
+    Layout(
+        "Tushare namechange",
+        (*fields_of(NAMES), Field("change_reason")),
+        ("names",),
+        lambda batch: batch.give("names"),
     ),
     Layout(
         "Tushare dividend",
@@ -242,7 +270,6 @@ VENDOR_LAYOUTS = (
             Field("negotiable_cap", Kind.NUMBER, "流通市值"),
         ),
         convert=_give_capitalised_bars,
-        remark="market caps give no A-share count, so B and H shares count as A shares unless `shares` says",
         bars=True,
     ),
     Layout(
@@ -251,6 +278,7 @@ VENDOR_LAYOUTS = (
             _CODE,
             _DATE,
             replace(_CLOSE, spelled="收盘"),
+            _PREV_CLOSE,
             replace(_VOLUME, power=2),
             _AMOUNT,
             *map(Field, ("振幅", "涨跌额", "换手率")),
@@ -270,10 +298,10 @@ VENDOR_LAYOUTS = (
             _CODE,
             Field("industry_code", Kind.INDUSTRY_CODE, "中证四级行业分类代码"),
             Field("中证一级行业分类代码"),
+            Field("start_date", Kind.DATE, "start_date 开始日期 生效日期", optional=True),
         ),
         ("industries",),
         _give_csi_industries,
-        remark="CSI's industry workbook has no dates, so its classes are taken to hold on all dates",
     ),
     _unused("Tushare adj_factor", "trade_date adj_factor", "prices are used unadjusted"),
     _unused("Tushare fina_indicator", "end_date roe", "ratios are worked out from income and balancesheet"),
