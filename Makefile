@@ -26,7 +26,7 @@ bench: install-bench
 
 clean:
 	rm -rf .venv .demo build dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
-	find assets benchmarks pipelines sse_indices tests -name __pycache__ -prune -exec rm -rf {} +
+	find . -name __pycache__ -prune -exec rm -rf {} +
 
 # .venv/whole is absent while an install runs. It names the checkout and the interpreter, so an
 # environment that is half installed, moved or made by another Python is made again.
@@ -36,7 +36,7 @@ venv:
 	@"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
 	  echo "sse-indices needs Python 3.11 or later, and $(PYTHON) is $$("$(PYTHON)" -V 2>&1 | grep '^Python' || echo missing)." >&2; \
 	  echo "Name another: make $(MAKECMDGOALS) PYTHON=python3.11" >&2; exit 1; }
-	@test -x $(BIN)/python && "$(PYTHON)" -c '$(IDENTITY)' | cmp -s - .venv/whole || { \
+	@test -x $(BIN)/python && test "$$("$(PYTHON)" -c '$(IDENTITY)')" = "$$(cat .venv/whole 2>/dev/null)" || { \
 	  echo "Making .venv" >&2; rm -rf .venv; \
 	  "$(PYTHON)" -m venv .venv >&2 && "$(PYTHON)" -c '$(IDENTITY)' > .venv/whole; }
 
