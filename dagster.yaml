@@ -8,10 +8,12 @@ storage:
 telemetry:
   enabled: false
 
-# One run at a time: levels chain from day to day.
+# Runs are serialised by database locks, which a killed run cannot leave behind, and not by this queue.
 concurrency:
   runs:
-    max_concurrent_runs: 1
+    max_concurrent_runs: -1
 
-run_monitoring:
-  enabled: true
+retention:
+  sensor:
+    purge_after_days:
+      skipped: 7

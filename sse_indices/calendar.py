@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, datetime
 from functools import cache
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,10 @@ TIMEZONE = "Asia/Shanghai"
 # Closed by law in every year, whatever else the exchange announces.
 _STATUTORY = ((1, 1), (5, 1), (5, 2), (10, 1), (10, 2), (10, 3))
 _YEARS_PRESUMED = 30
+
+
+def now_in_shanghai() -> datetime:
+    return datetime.now(ZoneInfo(TIMEZONE))
 
 
 @cache

@@ -224,5 +224,7 @@ TABLES: dict[str, Table] = {
         LISTING_SUSPENSIONS, HOLIDAYS, OFFICIAL_LEVELS, OFFICIAL_WEIGHTS, OFFICIAL_MEMBERS,
     )
 }  # fmt: skip
+# No index can do without these.
+CORE_TABLES = ("securities", "names", "industries", "prices", "shares", "actions")
 # Small enough to load whole. Prices alone are loaded by day.
 REFERENCE_TABLES: dict[str, Table] = {name: table for name, table in TABLES.items() if table is not PRICES}

@@ -15,7 +15,13 @@ HOME_VARIABLE = "SSE_INDICES_HOME"
 DATABASE_VARIABLE = "SSE_INDICES_DATABASE_URL"
 WEBHOOK_VARIABLE = "SSE_INDICES_WEBHOOK_URL"
 _EXECUTORS = ("in-process", "celery")
-_SETTING_TYPES = {"index_files": list, "executor": str, "webhook_url": str, "sensor_seconds": int}
+_SETTING_TYPES = {
+    "index_files": list,
+    "indices": list,
+    "executor": str,
+    "webhook_url": str,
+    "sensor_seconds": int,
+}
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,8 @@ class Settings:
     """`settings.toml`. The program reads it and never writes it."""
 
     index_files: tuple[Path, ...] = ()
+    # What a bare run and the schedule compute; empty means all.
+    indices: tuple[str, ...] = ()
     executor: str = "in-process"
     webhook_url: str | None = field(default=None, repr=False)
     sensor_seconds: int = 30
@@ -55,6 +63,7 @@ class Workspace:
         values = _read_settings(path) if path.is_file() else {}
         files = values.pop("index_files", [])
         values["webhook_url"] = os.environ.get(WEBHOOK_VARIABLE) or values.get("webhook_url")
+        values["indices"] = tuple(map(str, values.get("indices", ())))
         settings = Settings(tuple(self.home / Path(str(file)).expanduser() for file in files), **values)
         if settings.executor not in _EXECUTORS:
             raise UsageError(f"{path}: executor is {settings.executor!r}; use {' or '.join(_EXECUTORS)}.")

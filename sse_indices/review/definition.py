@@ -58,6 +58,8 @@ class Index:
     rules: Rules
     reviews: tuple[int, ...] = SEMI_ANNUAL
     practice: Mapping[date, Rules] = field(default_factory=dict)
+    # The input tables that it needs beyond the core ones.
+    needs: tuple[str, ...] = ("financials",)
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z0-9_]{1,24}", self.code):

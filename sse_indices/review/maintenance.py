@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import pandas as pd
 
 from sse_indices.calc.holdings import Change
-from sse_indices.errors import DataError
 from sse_indices.market import Market
 from sse_indices.review.definition import Rules
 from sse_indices.review.schedule import Review, second_friday
 from sse_indices.review.selection import members_of
 from sse_indices.review.standing import decisions_of, in_force, industries_on, name_history, sectors, st_on
+
+ALREADY_A_MEMBER = "cannot enter, as it is a member already"
 
 
 @dataclass(frozen=True)
@@ -78,10 +79,8 @@ class Maintenance:
                 continue
             members.remove(code)
             left.add(code)
-            if named in members:
-                raise DataError(
-                    f"decisions: {named} is to replace {code} on {day:%Y-%m-%d} but is a member already."
-                )
+            if named in members or named == code:
+                named, cause = None, f"{cause}: {named} {ALREADY_A_MEMBER}"
             entrant = named or self._reserve(day, members, left)
             members.update([entrant] if entrant else [])
             changes.append(Change(day, code, entrant, cause, inherits or bool(named and self._fixed_weights)))

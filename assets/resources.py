@@ -1,0 +1,57 @@
+"""The one resource, an open workspace, and how a step does its work with it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar
+
+import dagster as dg
+
+from sse_indices.errors import SseIndicesError
+from sse_indices.production.desk import Desk, open_desk
+from sse_indices.workspace import Workspace
+
+T = TypeVar("T")
+Metadata = dict[str, Any]
+
+
+@dg.resource(description="The workspace named by SSE_INDICES_HOME, with its PostgreSQL.")
+def desk_resource(context: dg.InitResourceContext) -> Iterator[Desk]:
+    log = context.log.info if context.log else print
+    with open_desk(Workspace.from_environment(), log) as desk:
+        yield desk
+
+
+def attempt(desk: Desk, work: Callable[[], T]) -> T:
+    """Again after a lost connection. A failure that the user can act on shows as its message."""
+    try:
+        return desk.database.retrying(work, desk.report)
+    except SseIndicesError as error:
+        raise dg.Failure(str(error), allow_retries=False) from None
+
+
+def warn(context: dg.AssetExecutionContext, desk: Desk, warnings: list[str]) -> None:
+    if warnings:
+        context.log.warning("%s", "\n".join(warnings))
+        desk.warnings += warnings
+
+
+def materialise(context: dg.AssetExecutionContext, desk: Desk, work: Callable[[dict[str, Metadata]], T]) -> T:
+    """`work` fills in each partition's metadata as it finishes it. If it stops part of the way, the
+    partitions that it did finish still show as materialised."""
+    done: dict[str, Metadata] = {}
+    try:
+        result = attempt(desk, lambda: work(done))
+    except dg.Failure:
+        for key, metadata in done.items():
+            context.log_event(dg.AssetMaterialization(context.asset_key, partition=key, metadata=metadata))
+        raise
+    _attach(context, done)
+    return result
+
+
+def _attach(context: dg.AssetExecutionContext, by_partition: Mapping[str, Metadata]) -> None:
+    # The asset context's own method lists every partition of the run again on each call.
+    step = context.get_step_execution_context()
+    for key, metadata in by_partition.items():
+        step.add_asset_metadata(metadata, asset_key=context.asset_key, partition_key=key)

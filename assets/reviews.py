@@ -1,0 +1,123 @@
+"""The universe, and each index's selection and weights, by review."""
+
+import dagster as dg
+
+from assets.inputs import KINDS
+from assets.metadata import schema, table
+from assets.partitions import Partitions, across, on_previous, review_range
+from assets.resources import Metadata, materialise, warn
+from sse_indices.production.desk import Desk
+from sse_indices.production.reviews import build_universes, select_members, weigh_members
+from sse_indices.review.averages import AVERAGE_COLUMNS
+from sse_indices.review.definition import Index
+from sse_indices.review.selection import Outcome, members_of
+from sse_indices.store.rows import Rows
+
+UNIVERSE = "universe"
+STANDING = ("securities", "names", "decisions", "listing_suspensions")
+_SELECTION_COLUMNS = {
+    "code": "Stock code",
+    "decision": "added, kept, removed or reserve",
+    "rank": "Among the candidates",
+    "reason": "The rule that decided it",
+}
+_WEIGHT_COLUMNS = {
+    "code": "Stock code",
+    "target_weight": "At the closes of the weight date",
+    "weight_factor": "Fixed until the next review; the largest is 1",
+}
+
+
+def key_of(stage: str, index: Index) -> str:
+    return f"{stage}_{index.code}"
+
+
+def group_of(index: Index) -> str:
+    return f"index_{index.code}"
+
+
+def universe_asset(partitions: Partitions) -> dg.AssetsDefinition:
+    @dg.asset(
+        name=UNIVERSE,
+        description="Every stock that traded in the review's window, with its daily averages.",
+        group_name="universe",
+        metadata=schema("sse_data.universe", {"code": "Stock code", **AVERAGE_COLUMNS}),
+        kinds=KINDS,
+        deps=[across("prices"), "securities", "shares", "actions", "holidays"],
+        partitions_def=partitions.reviews,
+        backfill_policy=dg.BackfillPolicy.single_run(),
+    )
+    def universe(context: dg.AssetExecutionContext, desk: dg.ResourceParam[Desk]) -> None:
+        def build(done: dict[str, Metadata]) -> None:
+            for name, averages in build_universes(desk, review_range(context)):
+                done[name] = {"dagster/partition_row_count": len(averages)}
+
+        materialise(context, desk, build)
+
+    return universe
+
+
+def _warned(
+    context: dg.AssetExecutionContext, desk: Desk, index: Index, name: str, outcome: Outcome
+) -> Metadata:
+    warn(context, desk, [f"{index.name}, review {name}: {warning}" for warning in outcome.warnings])
+    return {"warnings": "\n".join(outcome.warnings)} if outcome.warnings else {}
+
+
+def selection_asset(index: Index, partitions: Partitions) -> dg.AssetsDefinition:
+    @dg.asset(
+        name=key_of("selection", index),
+        description=f"The members and reserves of {index.name}. A review that it does not hold stays empty.",
+        group_name=group_of(index),
+        metadata=schema("sse.reviews", _SELECTION_COLUMNS),
+        kinds=KINDS,
+        deps=[
+            UNIVERSE,
+            on_previous(key_of("selection", index)),
+            *(key_of("selection", parent) for parent in index.parents),
+            *dict.fromkeys([*STANDING, "industries", "segments", "actions", *index.needs]),
+            *("official_members", "official_weights"),
+        ],
+        partitions_def=partitions.reviews,
+        backfill_policy=dg.BackfillPolicy.single_run(),
+    )
+    def selection(context: dg.AssetExecutionContext, desk: dg.ResourceParam[Desk]) -> None:
+        def select(done: dict[str, Metadata]) -> None:
+            for name, outcome in select_members(desk, index, review_range(context), context.run.run_id):
+                roll = outcome.table
+                changes = roll[roll["decision"].isin(["added", "removed"])].sort_values(["decision", "rank"])
+                done[name] = _warned(context, desk, index, name, outcome) | {
+                    "dagster/partition_row_count": len(members_of(roll)),
+                    "added": int((roll["decision"] == "added").sum()),
+                    "changes": table(Rows.of(changes.reset_index()[list(_SELECTION_COLUMNS)])),
+                }
+
+        materialise(context, desk, select)
+
+    return selection
+
+
+def weights_asset(index: Index, partitions: Partitions) -> dg.AssetsDefinition:
+    @dg.asset(
+        name=key_of("weights", index),
+        description=f"Target weights and weight factors of {index.name}, at the closes of the weight date.",
+        group_name=group_of(index),
+        metadata=schema("sse.reviews", _WEIGHT_COLUMNS),
+        kinds=KINDS,
+        deps=[key_of("selection", index), across("prices"), "shares"],
+        partitions_def=partitions.reviews,
+        backfill_policy=dg.BackfillPolicy.single_run(),
+    )
+    def weights(context: dg.AssetExecutionContext, desk: dg.ResourceParam[Desk]) -> None:
+        def weigh(done: dict[str, Metadata]) -> None:
+            for name, outcome in weigh_members(desk, index, review_range(context), context.run.run_id):
+                largest = outcome.table.nlargest(10, "target_weight").reset_index()[list(_WEIGHT_COLUMNS)]
+                done[name] = _warned(context, desk, index, name, outcome) | {
+                    "dagster/partition_row_count": len(outcome.table),
+                    "largest weight": float(largest["target_weight"].iloc[0]),
+                    "largest": table(Rows.of(largest)),
+                }
+
+        materialise(context, desk, weigh)
+
+    return weights

@@ -1,0 +1,139 @@
+"""Unattended production: the job that does all that is due, and what sets it off."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import dagster as dg
+
+from assets.resources import attempt
+from pipelines import jobs
+from pipelines.alerts import alert
+from pipelines.launcher import PLANNED_TAG, Launcher
+from pipelines.planner import run_due
+from sse_indices.calendar import TIMEZONE
+from sse_indices.errors import UsageError
+from sse_indices.production import monitoring
+from sse_indices.production.desk import Desk
+from sse_indices.production.request import Request
+from sse_indices.sources.catalog import folders_signature
+from sse_indices.store import locks
+
+PRODUCTION = "production"
+
+
+@dg.op(description="What `sse-indices run` does. Each stage shows as a run of its own.")
+def do_what_is_due(context: dg.OpExecutionContext, desk: dg.ResourceParam[Desk]) -> None:
+    attempt(desk, lambda: run_due(desk, context.instance, Request()))
+    Launcher(desk, context.instance).run(jobs.LATENESS)
+
+
+@dg.job(
+    name=PRODUCTION, executor_def=dg.in_process_executor, description="Load, review, calculate and deliver."
+)
+def production() -> None:
+    do_what_is_due()
+
+
+def _busy(desk: Desk) -> bool:
+    with desk.database.transaction() as connection:
+        return not locks.is_free(connection, locks.RUN)
+
+
+def _days_behind(desk: Desk, expected: datetime) -> list[str]:
+    last_days, chosen = monitoring.last_levels(desk), desk.registry.chosen(desk.workspace.settings.indices)
+    return [i.code for i in chosen if (last := last_days.get(i.code)) is None or last < expected.date()]
+
+
+def _tick(context: dg.ScheduleEvaluationContext) -> datetime:
+    return context.scheduled_execution_time.astimezone(ZoneInfo(TIMEZONE))
+
+
+@dg.schedule(
+    job=production,
+    cron_schedule="*/15 * * * *",
+    execution_timezone=TIMEZONE,
+    default_status=dg.DefaultScheduleStatus.RUNNING,
+    description="From 15:30 on a trading day, every 15 minutes until its levels are out. Catches up missed days.",
+)
+def after_the_close(
+    context: dg.ScheduleEvaluationContext, desk: dg.ResourceParam[Desk]
+) -> dg.RunRequest | dg.SkipReason:
+    now, configuration, calendar = _tick(context), desk.configuration(), desk.market().calendar
+    expected = monitoring.day_expected(calendar, now, monitoring.DATA_EXPECTED)
+    if not desk.folders():
+        return dg.SkipReason("No data source yet: `sse-indices run --data DIR` names one.")
+    if not _days_behind(desk, expected):
+        closed = "" if calendar.is_trading_day(now.date()) else "The exchange is closed today. "
+        return dg.SkipReason(f"{closed}The levels of {expected:%Y-%m-%d} are out.")
+    if _busy(desk):
+        return dg.SkipReason("A run is under way.")
+    if not configuration.vendor and configuration.signature == _signature(desk):
+        return dg.SkipReason(f"Waiting for the data of {expected:%Y-%m-%d}: no file has changed.")
+    return dg.RunRequest(run_key=f"{now:%Y-%m-%dT%H:%M}")
+
+
+@dg.schedule(
+    job_name=jobs.LATENESS,
+    cron_schedule=f"{monitoring.LEVELS_EXPECTED.minute} {monitoring.LEVELS_EXPECTED.hour} * * 1-5",
+    execution_timezone=TIMEZONE,
+    default_status=dg.DefaultScheduleStatus.RUNNING,
+    description="Checks each trading day's levels at their deadline, and tells the webhook if they are late.",
+)
+def at_the_deadline(
+    context: dg.ScheduleEvaluationContext, desk: dg.ResourceParam[Desk]
+) -> dg.RunRequest | dg.SkipReason:
+    now = _tick(context)
+    if not desk.market().calendar.is_trading_day(now.date()):
+        return dg.SkipReason("The exchange is closed today.")
+    if late := _days_behind(desk, now):
+        alert(desk, "late", f"No level for {now:%Y-%m-%d} yet: {', '.join(late)}.")
+    return dg.RunRequest(run_key=f"{now:%Y-%m-%d}")
+
+
+def _signature(desk: Desk) -> str:
+    try:
+        return folders_signature(desk.folders())
+    except UsageError as error:
+        # A folder that has gone is a change too, and the run will say so.
+        return str(error)
+
+
+def new_files_sensor(seconds: int) -> dg.SensorDefinition:
+    @dg.sensor(
+        job=production,
+        minimum_interval_seconds=seconds,
+        default_status=dg.DefaultSensorStatus.RUNNING,
+        description="Starts production when the data folders have changed and then stood still for one look.",
+    )
+    def new_files(
+        context: dg.SensorEvaluationContext, desk: dg.ResourceParam[Desk]
+    ) -> dg.RunRequest | dg.SkipReason:
+        if not desk.folders():
+            return dg.SkipReason("No data source yet.")
+        signature = _signature(desk)
+        if signature == desk.configuration().signature or context.cursor == f"started {signature}":
+            return dg.SkipReason("No new files.")
+        if context.cursor != f"seen {signature}" or _busy(desk):
+            context.update_cursor(f"seen {signature}")
+            return dg.SkipReason(
+                "Files have changed; waiting until they are complete and no run is under way."
+            )
+        context.update_cursor(f"started {signature}")
+        return dg.RunRequest()
+
+    return new_files
+
+
+@dg.run_failure_sensor(
+    default_status=dg.DefaultSensorStatus.RUNNING,
+    description="Tells the webhook of a failed backfill or manual run.",
+)
+def failed_runs(context: dg.RunFailureSensorContext, desk: dg.ResourceParam[Desk]) -> Iterator[dg.SkipReason]:
+    run, steps = context.dagster_run, context.get_step_failure_events()
+    # Production reports its own failures, unless it died.
+    if PLANNED_TAG not in run.tags and not (run.job_name == PRODUCTION and steps):
+        reasons = [step.step_failure_data.user_failure_data for step in steps]
+        said = " ".join(reason.description or "" for reason in reasons if reason)
+        alert(desk, "run failed", f"Run {run.run_id} of {run.job_name} failed. {said}".strip())
+    yield dg.SkipReason("Seen.")

@@ -1,0 +1,169 @@
+"""Commands that compute, serve or change a workspace."""
+
+from __future__ import annotations
+
+import getpass
+import os
+from datetime import date
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pipelines.cli.options import FormatOption, SomeIndices, day_option
+from pipelines.cli.output import Format, say, show
+from sse_indices.errors import UsageError
+from sse_indices.workspace import Workspace
+
+if TYPE_CHECKING:
+    from sse_indices.production.desk import Desk
+    from sse_indices.production.request import Request
+
+commands = typer.Typer()
+_WARNINGS_SHOWN = 8
+
+
+class Vendor(StrEnum):
+    TUSHARE = "tushare"
+
+
+class Rules(StrEnum):
+    DOCUMENT = "document"
+    PRACTICE = "practice"
+
+
+def run_and_show(desk: Desk, request: Request, output: Format = Format.TABLE) -> None:
+    from pipelines.instance import open_instance
+    from pipelines.planner import run_due
+    from sse_indices.store import queries
+
+    try:
+        with open_instance(desk.database) as instance:
+            run_due(desk, instance, request)
+    finally:
+        for warning in desk.warnings[-_WARNINGS_SHOWN:]:
+            say(f"Warning: {warning}")
+        if len(desk.warnings) > _WARNINGS_SHOWN:
+            say(
+                f"{len(desk.warnings) - _WARNINGS_SHOWN} earlier warnings: see `review`, `divisors` or the Dagster UI."
+            )
+    with desk.database.snapshot() as connection:
+        show(queries.latest_levels(connection), output)
+
+
+@commands.command()
+def demo() -> None:
+    """Generate a fictional market, compute everything on it, and show what to try next."""
+    from pipelines.demo import run_demo
+
+    run_demo(say, run_and_show)
+
+
+@commands.command()
+def run(
+    data: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="DIR",
+            exists=True,
+            file_okay=False,
+            help="Repeatable. Later folders override earlier ones.",
+        ),
+    ] = None,
+    source: Annotated[
+        Vendor | None, typer.Option(help="Download from a vendor; --data folders override it.")
+    ] = None,
+    start: Annotated[
+        date | None, day_option("--start", "Recompute from this day; a vendor's first day.")
+    ] = None,
+    end: Annotated[date | None, day_option("--end", "Go no further than this day.")] = None,
+    index: SomeIndices = None,
+    rules: Annotated[
+        Rules | None, typer.Option(help="The texts as written (default), or as really run.")
+    ] = None,
+    official_members: Annotated[
+        bool | None,
+        typer.Option("--official-members/--no-official-members", help="Take members from official lists."),
+    ] = None,
+    restate: Annotated[
+        bool, typer.Option("--restate", help="Allow a change of rules, or withdrawing many rows.")
+    ] = False,
+    redo_reviews: Annotated[
+        bool, typer.Option("--redo-reviews", help="Choose members again at reviews that have taken effect.")
+    ] = False,
+    output: FormatOption = Format.TABLE,
+) -> None:
+    """Do all that is due, through Dagster. Safe to repeat."""
+    if start and end and start > end:
+        raise UsageError(f"--start {start} is after --end {end}.")
+    from sse_indices.production.desk import open_desk
+    from sse_indices.production.request import Request
+
+    request = Request(
+        folders=data or (),
+        vendor=source and source.value,
+        start=start,
+        end=end,
+        indices=index or (),
+        rule_set=rules and rules.value,
+        official_members=official_members,
+        restate=restate,
+        redo_reviews=redo_reviews,
+    )
+    with open_desk(Workspace.from_environment(), say) as desk:
+        run_and_show(desk, request, output)
+
+
+@commands.command()
+def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 3000) -> None:
+    """Serve the Dagster UI on loopback, and run the schedule and sensors, until interrupted."""
+    from pipelines.services import serve
+
+    serve(Workspace.from_environment(), port, say)
+
+
+@commands.command()
+def release(
+    reason: Annotated[str, typer.Option(help="Why the data is true. It is kept on record.")],
+    day: Annotated[date | None, day_option("--date", "The blocked day. Default: the first.")] = None,
+    table: Annotated[str | None, typer.Option(help="Only the blocks that blame this table.")] = None,
+    output: FormatOption = Format.TABLE,
+) -> None:
+    """Let a blocked day through. The next run publishes it."""
+    from sse_indices.store import findings, locks
+    from sse_indices.store.configuration import remember
+    from sse_indices.store.database import open_database
+
+    with open_database(Workspace.from_environment()) as database, database.transaction() as connection:
+        locks.lock_for_transaction(connection, locks.INPUTS)
+        released = findings.release(connection, day, table, reason, _user())
+        # There is work again, although no file has changed.
+        remember(connection, signature=None)
+    show(released, output)
+    say("Released. `sse-indices run`, or the schedule, goes on from here.")
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return f"uid {os.getuid()}"
+
+
+@commands.command()
+def backup(out: Annotated[Path, typer.Option(metavar="FILE", dir_okay=False)]) -> None:
+    """Write the whole database, Dagster's runs included, to one file."""
+    from sse_indices.store.backup import backup
+
+    backup(Workspace.from_environment(), out)
+    print(out)
+
+
+@commands.command()
+def restore(dump: Annotated[Path, typer.Argument(metavar="FILE", exists=True, dir_okay=False)]) -> None:
+    """Fill an empty workspace from a backup."""
+    from sse_indices.store.backup import restore
+
+    restore(Workspace.from_environment(), dump)
+    say("Restored.")

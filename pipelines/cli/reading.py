@@ -1,0 +1,120 @@
+"""Commands that read what is published. They load neither Dagster nor pandas."""
+
+from datetime import datetime
+from typing import Annotated
+
+import typer
+
+from pipelines.cli.options import (
+    Day,
+    End,
+    FormatOption,
+    OneIndex,
+    ReviewName,
+    SomeIndices,
+    Start,
+    moment,
+    reading,
+)
+from pipelines.cli.output import Format, say, show
+
+commands = typer.Typer()
+
+
+@commands.command()
+def status(output: FormatOption = Format.TABLE) -> None:
+    """Per index: last level, next review, and what is blocked and why."""
+    from sse_indices.store import findings, queries
+    from sse_indices.store.configuration import read_configuration
+
+    with reading() as connection:
+        rows, blocks = queries.status(connection), findings.blocks(connection).records()
+        generated = read_configuration(connection).generated
+    show(rows, output)
+    if generated:
+        say("This workspace holds the demo's generated market.")
+    if not rows:
+        say(
+            f"Blocked: {findings.describe(blocks[0])}"
+            if blocks
+            else "Nothing is computed yet. Try `sse-indices demo`."
+        )
+
+
+@commands.command()
+def levels(
+    index: SomeIndices = None,
+    start: Start = None,
+    end: End = None,
+    as_of: Annotated[
+        datetime | None, typer.Option(parser=moment, metavar="TIME", help="As they stood at that time.")
+    ] = None,
+    provenance: Annotated[
+        bool, typer.Option("--provenance", help="Add the run, rule set and code version.")
+    ] = False,
+    output: FormatOption = Format.TABLE,
+) -> None:
+    """Daily levels: price, total return and net return."""
+    from sse_indices.store import queries
+
+    with reading() as connection:
+        rows = queries.levels(connection, index or (), start, end, as_of, provenance=provenance)
+    show(rows, output)
+
+
+@commands.command()
+def constituents(index: OneIndex, day: Day = None, output: FormatOption = Format.TABLE) -> None:
+    """The members and their weights at a day's close."""
+    from sse_indices.store import queries
+
+    with reading() as connection:
+        rows = queries.constituents(connection, index, day)
+    show(rows, output)
+
+
+@commands.command()
+def review(index: OneIndex, name: ReviewName = None, output: FormatOption = Format.TABLE) -> None:
+    """Who was added, kept, removed or put in reserve at a review."""
+    from sse_indices.store import queries
+
+    with reading() as connection:
+        state, rows = queries.review_state(connection, index, name), queries.review(connection, index, name)
+    show(rows, output)
+    if not state["final"]:
+        say(f"Review {state['review']} is provisional until its weight date, {state['weight_date']}.")
+    for warning in (*state["selection_warnings"], *state["weights_warnings"]):
+        say(f"Warning: {warning}")
+
+
+@commands.command()
+def divisors(
+    index: OneIndex, start: Start = None, end: End = None, output: FormatOption = Format.TABLE
+) -> None:
+    """Every change of the divisor, with its cause."""
+    from sse_indices.store import queries
+
+    with reading() as connection:
+        rows = queries.divisors(connection, index, start, end)
+    show(rows, output)
+
+
+@commands.command()
+def restatements(
+    index: SomeIndices = None, start: Start = None, end: End = None, output: FormatOption = Format.TABLE
+) -> None:
+    """Published levels that were changed, by how much and why."""
+    from sse_indices.store import queries
+
+    with reading() as connection:
+        rows = queries.restatements(connection, index or (), start, end)
+    show(rows, output)
+
+
+@commands.command()
+def findings(start: Start = None, end: End = None, output: FormatOption = Format.TABLE) -> None:
+    """What the quality checks have on record: oddities, blocks and releases."""
+    from sse_indices.store.findings import all_findings
+
+    with reading() as connection:
+        rows = all_findings(connection, start, end)
+    show(rows, output)

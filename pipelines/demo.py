@@ -1,0 +1,49 @@
+"""The demo: a generated market, through the same ingestion and pipeline as real files."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import shutil
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from sse_indices.production.desk import Desk, open_desk
+from sse_indices.production.request import Request
+from sse_indices.sources.generated import write_market
+from sse_indices.store import queries
+from sse_indices.workspace import HOME_VARIABLE, Workspace
+
+
+def _demo_workspace() -> Workspace:
+    """The named workspace if it is new or the demo's own. Generated data never mixes with real data."""
+    workspace = Workspace.from_environment()
+    if os.environ.get(HOME_VARIABLE):
+        with open_desk(workspace) as desk:
+            if desk.configuration().generated or not desk.folders():
+                return workspace
+    return Workspace(workspace.folder("demo"))
+
+
+def run_demo(report: Callable[[str], None], run: Callable[[Desk, Request], None]) -> None:
+    workspace = _demo_workspace()
+    market = workspace.home / "generated-market"
+    if not market.exists():
+        report("Generating a fictional market. None of its companies or figures are real.")
+        partial = workspace.folder(".generating")
+        write_market(partial)
+        partial.replace(market)
+    with open_desk(workspace, report) as desk:
+        run(desk, Request(folders=[market], generated=True))
+        with desk.database.snapshot() as connection:
+            member = queries.constituents(connection, "000043").records()[0]["code"]
+    command = (
+        "sse-indices"
+        if shutil.which("sse-indices")
+        else shlex.quote(str(Path(sys.executable).with_name("sse-indices")))
+    )
+    report("\nThese are generated data. To look around:\n")
+    report(f"  export {HOME_VARIABLE}={shlex.quote(str(workspace.home))}")
+    for arguments in ("status", "review --index 000043", f"explain {member} --index 000043", "ui"):
+        report(f"  {command} {arguments}")

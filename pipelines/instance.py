@@ -1,0 +1,51 @@
+"""Dagster's home in the workspace, with its runs and events in our PostgreSQL."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import dagster as dg
+from sqlalchemy import text
+
+from sse_indices.bundled import bundled
+from sse_indices.store import locks
+from sse_indices.store.database import Database, with_search_path
+from sse_indices.workspace import HOME_VARIABLE
+
+DAGSTER_SCHEMA = "dagster"
+
+
+def _point_at(database: Database) -> None:
+    """Through the environment, which Dagster's child processes inherit. The URL is written to no file."""
+    home = database.workspace.folder("dagster")
+    if not (home / "dagster.yaml").exists():
+        partial = home / f".dagster.yaml.{os.getpid()}"
+        shutil.copyfile(bundled("dagster.yaml"), partial)
+        partial.replace(home / "dagster.yaml")
+    # Dagster's storage fails on psycopg 3.
+    url = with_search_path(database.url, DAGSTER_SCHEMA).set(drivername="postgresql+psycopg2")
+    os.environ.update(
+        {
+            HOME_VARIABLE: str(database.workspace.home),
+            "DAGSTER_HOME": str(home),
+            "SSE_INDICES_DAGSTER_URL": url.render_as_string(hide_password=False),
+            "DAGSTER_EVENT_BATCH_SIZE": "1000",
+        }
+    )
+
+
+@contextmanager
+def open_instance(database: Database) -> Iterator[dg.DagsterInstance]:
+    _point_at(database)
+    with database.transaction() as connection:
+        if connection.scalar(text("SELECT to_regnamespace(:name)"), {"name": DAGSTER_SCHEMA}) is None:
+            locks.lock_for_transaction(connection, DAGSTER_SCHEMA)
+            connection.execute(text(f"CREATE SCHEMA IF NOT EXISTS {DAGSTER_SCHEMA}"))
+    # Two first runs would otherwise race to create Dagster's tables.
+    with locks.holding(database.engine, exclusive=[DAGSTER_SCHEMA]):
+        instance = dg.DagsterInstance.from_config(os.environ["DAGSTER_HOME"])
+    with instance:
+        yield instance

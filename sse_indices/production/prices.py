@@ -1,0 +1,128 @@
+"""Load and check prices, a chunk of days at a time, so that memory does not grow with the history."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import Connection
+
+from sse_indices.errors import InputError
+from sse_indices.production.desk import Desk
+from sse_indices.production.reach import cause_of, reach_of
+from sse_indices.production.reference_tables import located
+from sse_indices.quality.findings import Finding, Severity
+from sse_indices.store import inputs, staleness
+from sse_indices.store.findings import blocks, replace_findings
+from sse_indices.store.levels import index_states
+from sse_indices.store.stored_market import read_bars
+from sse_indices.tables import PRICES
+
+if TYPE_CHECKING:
+    from sse_indices.sources.catalog import Catalog
+
+CHUNK_DAYS = 250
+_DAY = pd.Timedelta(days=1)
+
+
+def _index(days: list[pd.Timestamp]) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(sorted(days)).as_unit("us")
+
+
+def _changed(connection: Connection, catalog: Catalog) -> pd.DatetimeIndex:
+    """Days whose files differ from what is stored. A day that leaves the files stays stored, since old
+    files get archived, unless it was blocked and never published: then deleting it was the correction."""
+    digests, stored = catalog.price_days(), inputs.price_day_states(connection)["digest"].to_dict()
+    days = [day for day, digest in digests.items() if stored.get(day) != digest]
+    published = [state["last_day"] for state in index_states(connection).values() if state["last_day"]]
+    for block in blocks(connection).records():
+        day = pd.Timestamp(block["date"]) if block["date"] and block["table_name"] == "prices" else None
+        if (
+            day
+            and day in stored
+            and day not in digests
+            and (day.weekday() > 4 or not any(last >= day.date() for last in published))
+        ):
+            days.append(day)
+    return _index(list(set(days)))
+
+
+def days_due(connection: Connection, catalog: Catalog, end: pd.Timestamp | None) -> pd.DatetimeIndex:
+    states, changed = inputs.price_day_states(connection), _changed(connection, catalog)
+    return (changed if end is None else changed[changed <= end]).union(
+        pd.DatetimeIndex(states.index[~states["checked"]])
+    )
+
+
+def load_prices(desk: Desk, start: pd.Timestamp, end: pd.Timestamp, run_id: str) -> pd.Series:
+    """Returns the row count of each stored day from `start` to `end`."""
+    catalog = desk.catalog()
+    if catalog.faults:
+        raise InputError(catalog.faults)
+    with desk.loading() as connection:
+        changed = _changed(connection, catalog)
+        changed = changed[(changed >= start) & (changed <= end)]
+        for days in _chunks(changed, _index(list(catalog.price_days()))):
+            if len(changed) > CHUNK_DAYS:
+                desk.report(f"  loading {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}")
+            _load(connection, catalog, days, run_id)
+            connection.commit()
+        _check(desk, connection, catalog, end)
+        rows = inputs.price_day_states(connection)["row_count"]
+        return rows[(rows.index >= start) & (rows.index <= end)]
+
+
+def _chunks(days: pd.DatetimeIndex, among: pd.DatetimeIndex) -> Iterator[pd.DatetimeIndex]:
+    """`days` in groups that each span at most `CHUNK_DAYS` of `among`."""
+    chunk = (among.searchsorted(days) - among.searchsorted(days[:1]).sum()) // CHUNK_DAYS
+    for number in np.unique(chunk):
+        yield days[chunk == number]
+
+
+def _load(connection: Connection, catalog: Catalog, days: pd.DatetimeIndex, run_id: str) -> None:
+    digests = catalog.price_days()
+    given, stored = catalog.prices(days[0], days[-1]), read_bars(connection, days[0], days[-1])
+    given, stored = given[given["date"].isin(days)], stored[stored["date"].isin(days)]
+    difference = inputs.Difference.between(PRICES, stored, given)
+    inputs.write_difference(connection, difference, run_id)
+    inputs.forget_price_days(connection, [day.date() for day in days if day not in digests])
+    inputs.set_price_days(connection, {day: digests[day] for day in days if day in digests}, given)
+    if not difference.empty:
+        # Naming a correction is slow on a first load, which corrects nothing.
+        named = difference if len(stored) else inputs.Difference(PRICES, stored, difference.new.head(1))
+        staleness.mark_stale(connection, reach_of(named, official_members=False), cause_of(named))
+    staleness.recheck_days(connection, [(day + _DAY).date() for day in days])
+    staleness.recheck_blocked(connection)
+
+
+def _check(desk: Desk, connection: Connection, catalog: Catalog, end: pd.Timestamp) -> None:
+    """Each unchecked day, with the days before it that have no prices: those are the missing ones."""
+    from sse_indices.quality.checks import check_prices
+
+    market, states = desk.market(), inputs.price_day_states(connection)
+    stored = pd.DatetimeIndex(states.index)
+    unloaded = _index(list(catalog.price_days())).difference(stored)
+    unreadable = [
+        Finding("prices", "readable", Severity.INVALID, fault.day, None, str(fault))
+        for fault in catalog.price_faults
+    ]
+    for days in _chunks(stored[~states["checked"].to_numpy()], stored):
+        before = stored[stored < days[0]]
+        first, last = before[-1] + _DAY if len(before) else days[0], days[-1]
+        # A day that is in the files but in nobody's range yet is not missing.
+        waiting = unloaded[(unloaded >= first) & (unloaded <= last)]
+        for gap_start, gap_end in zip([first, *(waiting + _DAY)], [*(waiting - _DAY), last], strict=True):
+            if ((days >= gap_start) & (days <= gap_end)).any():
+                findings = check_prices(market.bars(gap_start, gap_end), gap_start, gap_end, market)
+                faults = [
+                    (f, None) for f in unreadable if f.day and gap_start <= pd.Timestamp(f.day) <= gap_end
+                ]
+                span = gap_start.date(), gap_end.date()
+                replace_findings(connection, "prices", [*faults, *located(findings, catalog)], span)
+        connection.commit()
+    if len(stored) and end > stored[-1]:
+        # What was found on a last day that has since been withdrawn.
+        replace_findings(connection, "prices", [], ((stored[-1] + _DAY).date(), end.date()))
+        connection.commit()

@@ -1,0 +1,97 @@
+"""Which results a change in an input table can touch, and how to name that change."""
+
+from __future__ import annotations
+
+from datetime import date, timedelta
+
+import pandas as pd
+
+from sse_indices.calc.share_history import EARLY_DAYS, LATE_DAYS
+from sse_indices.review.standing import legal_deadline
+from sse_indices.store.inputs import Difference
+from sse_indices.store.staleness import Reach
+from sse_indices.tables import Kind
+
+# No review period is longer, so an official list can stand for a review at most this far back.
+_LONGEST_PERIOD = timedelta(days=400)
+
+
+def _first(*columns: pd.Series, less: int = 0) -> date | None:
+    days = pd.concat(columns).dropna()
+    return None if days.empty else days.min().date() - timedelta(days=less)
+
+
+def everything_from(day: date | None, *, checks: bool = True) -> Reach:
+    return Reach(day if checks else None, day, day, day, day)
+
+
+def reach_of(difference: Difference, *, official_members: bool) -> Reach:
+    rows = difference.rows
+    match difference.table.name:
+        case "prices":
+            return everything_from(_first(rows["date"]), checks=False)
+        case "holidays":
+            return everything_from(_first(rows["date"]))
+        case "securities":
+            return _of_securities(rows)
+        case "shares":
+            # A row can confirm or deny an issue that went ex some weeks before it.
+            day = _first(rows["start_date"], less=LATE_DAYS)
+            return Reach(_first(rows["start_date"]), day, day, day, day)
+        case "actions":
+            issues = rows.loc[(rows["bonus"] != 0) | (rows["rights"] > 0), "ex_date"]
+            early, ex = _first(issues, less=EARLY_DAYS), _first(rows["ex_date"])
+            day = min(filter(None, (early, ex)), default=None)
+            return Reach(ex, early, _first(rows["announce_date"], rows["ex_date"]), day, day)
+        case "financials":
+            return Reach(cut_offs=_first(rows["announce_date"].fillna(legal_deadline(rows["period_end"]))))
+        case "segments":
+            return Reach(cut_offs=_first(rows["period_end"]))
+        case "industries":
+            return Reach(cut_offs=_first(rows["start_date"]))
+        case "names" | "decisions" | "listing_suspensions":
+            return Reach(effectives=_first(rows["start_date"]), levels=_first(rows["start_date"]))
+        case "official_members" | "official_weights" if official_members:
+            return Reach(effectives=_first(rows["date"], less=_LONGEST_PERIOD.days))
+    # The starting level is compared on every run, so official levels need no mark.
+    return Reach()
+
+
+def _of_securities(rows: pd.DataFrame) -> Reach:
+    """Names change every week, and must not send every run back to the listing date."""
+
+    def changed(column: str) -> pd.DataFrame:
+        return rows.drop_duplicates(["code", column], keep=False)
+
+    listed = _first(changed("list_date")["list_date"])
+    day = _first(changed("list_date")["list_date"], changed("delist_date")["delist_date"])
+    return Reach(day, listed, _first(changed("province")["list_date"]), day, day)
+
+
+def cause_of(difference: Difference) -> str:
+    """Such as `prices corrected: 600000.SH 2020-03-02 close 10.5 -> 10.55`."""
+    table = difference.table
+    dated = [column.name for column in table.columns if column.kind is Kind.DATE]
+    rows = difference.rows
+    first = rows.sort_values([*dated, *(name for name in table.key if name not in dated)]).head(1)
+    versions = rows.merge(first[list(table.key)])
+    what = " ".join(
+        _shown(first[name].iloc[0]) for name in table.names if name in table.key and first[name].notna().all()
+    )
+    if len(versions) == 2:
+        old, new = versions.iloc[0], versions.iloc[1]
+        differing = [name for name in table.names if _shown(old[name]) != _shown(new[name])]
+        verb, what = (
+            "corrected",
+            what + "".join(f" {n} {_shown(old[n])} -> {_shown(new[n])}" for n in differing),
+        )
+    else:
+        verb = "withdrawn" if first.index[0] < len(difference.gone) else "arrived late"
+    others = len(rows.drop_duplicates(list(table.key))) - 1
+    return f"{table.name} {verb}: {what}" + (f", and {others} more rows" if others else "")
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%d}"
+    return "empty" if pd.isna([value])[0] else f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,105 @@
+"""Load and check every input table but prices."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from sqlalchemy import Connection
+
+from sse_indices.errors import DataError, InputError
+from sse_indices.production.desk import Desk
+from sse_indices.production.reach import cause_of, reach_of
+from sse_indices.quality.findings import Finding
+from sse_indices.store import inputs, staleness
+from sse_indices.store.configuration import read_configuration
+from sse_indices.store.findings import replace_findings
+from sse_indices.store.stored_market import StoredMarket, read_table
+from sse_indices.tables import REFERENCE_TABLES, Table
+
+if TYPE_CHECKING:
+    from sse_indices.sources.catalog import Catalog
+
+# Losing more of a table than this looks like a cut-off file, not like a correction.
+_MOST_WITHDRAWN = 0.10
+_FEW_ROWS = 10
+_MOST_LOCATED = 20
+# A change in the first can alter what the checks find in the others.
+_CHECKED_AGAINST = {"securities": tuple(REFERENCE_TABLES), "actions": ("shares",), "shares": ("actions",)}
+
+
+def tables_due(connection: Connection, catalog: Catalog) -> list[str]:
+    states = inputs.table_states(connection)
+    changed = {
+        name
+        for name in catalog.tables & REFERENCE_TABLES.keys()
+        if states["fingerprint"].get(name) != catalog.fingerprint(name)
+    }
+    return [name for name in REFERENCE_TABLES if name in changed or not states["checked"].get(name, True)]
+
+
+def load_tables(desk: Desk, names: Collection[str], run_id: str, *, restate: bool = False) -> dict[str, int]:
+    """All in one transaction, then the checks. A table that no file supplies stays as it is.
+
+    Returns each stored table's row count.
+    """
+    catalog = desk.catalog()
+    if catalog.faults:
+        raise InputError(catalog.faults)
+    with desk.loading() as connection:
+        official_members = read_configuration(connection).official_members
+        for name in tables_due(connection, catalog):
+            if name in names and name in catalog.tables:
+                _load(connection, REFERENCE_TABLES[name], catalog, run_id, restate, official_members)
+        connection.commit()
+        states = inputs.table_states(connection)
+        if unchecked := list(states.index[~states["checked"]]):
+            _check(desk, connection, unchecked, catalog)
+        return {str(name): int(rows) for name, rows in states["row_count"].items()}
+
+
+def _load(
+    connection: Connection, table: Table, catalog: Catalog, run_id: str, restate: bool, official_members: bool
+) -> None:
+    stored, given = read_table(connection, table.name), catalog.table(table.name)
+    kept = 0
+    if table.name.startswith("official"):
+        # Official figures come a day at a time, and add up.
+        snapshot = ["index_code", "date"]
+        resent = pd.MultiIndex.from_frame(stored[snapshot]).isin(pd.MultiIndex.from_frame(given[snapshot]))
+        stored, kept = stored[resent], int((~resent).sum())
+    difference = inputs.Difference.between(table, stored, given)
+    if not restate and difference.withdrawn > max(_FEW_ROWS, _MOST_WITHDRAWN * len(stored)):
+        raise DataError(
+            f"{table.name}: the files lack {difference.withdrawn} of the {len(stored)} stored rows. Nothing was "
+            "changed. Supply the whole table, or withdraw those rows with `sse-indices run --restate`."
+        )
+    inputs.set_table_state(connection, table.name, catalog.fingerprint(table.name), len(given) + kept)
+    if not difference.empty:
+        inputs.write_difference(connection, difference, run_id)
+        reach = reach_of(difference, official_members=official_members)
+        staleness.mark_stale(connection, reach, cause_of(difference))
+        staleness.recheck_tables(connection, [table.name, *_CHECKED_AGAINST.get(table.name, ())])
+        staleness.recheck_blocked(connection)
+
+
+def _check(desk: Desk, connection: Connection, names: list[str], catalog: Catalog) -> None:
+    from sse_indices.quality.checks import check_table
+
+    official = [name for name in names if name.startswith("official")]
+    market, unfiltered = desk.market(), StoredMarket(desk.database.engine, sound_only=False)
+    for name in names:
+        findings = check_table(name, unfiltered if name in official else market)
+        replace_findings(connection, name, located(findings, catalog))
+    connection.commit()
+    desk.forget(*official)
+
+
+def located(findings: Iterable[Finding], catalog: Catalog) -> list[tuple[Finding, str | None]]:
+    """The first blocking findings get their file and row. Looking those up is slow."""
+    findings = sorted(findings, key=lambda f: (not f.blocks, f.day.toordinal() if f.day else 0))
+    return [
+        (f, catalog.locate(f.table, f.code, f.day) if f.blocks and position < _MOST_LOCATED else None)
+        for position, f in enumerate(findings)
+    ]

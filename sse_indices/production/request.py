@@ -1,0 +1,145 @@
+"""What a run is asked to do, and how that changes what the workspace remembers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+
+from sqlalchemy import Connection
+
+from sse_indices.calendar import now_in_shanghai
+from sse_indices.errors import DataError, InputError, UsageError
+from sse_indices.production.desk import Desk
+from sse_indices.production.reach import everything_from
+from sse_indices.review.definition import Index
+from sse_indices.store.configuration import Configuration, remember
+from sse_indices.store.inputs import price_day_states, table_states
+from sse_indices.store.levels import index_states, update_index
+from sse_indices.store.staleness import Reach, mark_stale
+from sse_indices.tables import CORE_TABLES, TABLES
+
+# Before any index, and far enough from date.min for date arithmetic.
+_BEGINNING = date(1990, 1, 1)
+
+
+@dataclass(frozen=True)
+class Request:
+    """None, or nothing, means: as the workspace remembers it."""
+
+    folders: Sequence[Path] = ()
+    vendor: str | None = None
+    start: date | None = None
+    end: date | None = None
+    indices: Sequence[str] = ()
+    rule_set: str | None = None
+    official_members: bool | None = None
+    restate: bool = False
+    redo_reviews: bool = False
+    generated: bool = False
+
+
+def accept(desk: Desk, request: Request, indices: Sequence[Index]) -> None:
+    """Fetch and scan the sources. The workspace remembers nothing of a request that is refused."""
+    old = desk.configuration()
+    other_sources = request.vendor or (
+        request.folders and not set(map(_named, request.folders)) & set(old.folders)
+    )
+    if old.generated and other_sources and not request.generated:
+        raise UsageError(
+            "This workspace holds the demo's generated market. Set SSE_INDICES_HOME to a new folder."
+        )
+    new = replace(
+        _with_sources(desk, old, request),
+        rule_set=request.rule_set or old.rule_set,
+        official_members=old.official_members
+        if request.official_members is None
+        else request.official_members,
+        generated=old.generated or request.generated,
+    )
+    with desk.database.transaction() as connection:
+        published = any(state["last_day"] for state in index_states(connection).values())
+        held = {*table_states(connection).index, *(["prices"] if len(price_day_states(connection)) else [])}
+    changes_rules = _rules(new) != _rules(old)
+    if changes_rules and published and not request.restate:
+        raise UsageError(
+            f"This workspace has published levels under {_rules(old)}. Changing to {_rules(new)} restates them "
+            "all: add --restate, or use another workspace."
+        )
+    if new.vendor:
+        from sse_indices.sources.tushare import sync
+
+        end = request.end or now_in_shanghai().date()
+        for note in sync(
+            desk.workspace.folder(new.vendor), start=request.start, end=end, progress=desk.report
+        ):
+            desk.report(note)
+    catalog = desk.catalog(desk.folders(new))
+    for note in catalog.notes:
+        desk.report(note)
+    if catalog.faults:
+        raise InputError(catalog.faults)
+    needed = [*CORE_TABLES, *(name for index in indices for name in index.needs)]
+    if missing := [name for name in dict.fromkeys(needed) if name not in held | catalog.tables]:
+        raise DataError(
+            f"No file in {', '.join(map(str, desk.folders(new)))} supplies: {', '.join(missing)}. "
+            "`sse-indices check --data DIR` says what was recognised."
+        )
+    span = [day.date() for day in catalog.price_days()] + [
+        day for day in (old.first_day, old.last_day) if day
+    ]
+    if not span:
+        raise DataError("The prices table has no rows.")
+    with desk.loading() as connection:
+        remember(connection, **vars(replace(new, first_day=min(span), last_day=max(span))))
+        if changes_rules:
+            cause = f"the rules changed from {_rules(old)} to {_rules(new)}"
+            mark_stale(connection, Reach(effectives=_BEGINNING, levels=_BEGINNING), cause, redo=True)
+        _mark_asked_for(desk, connection, request, indices)
+        connection.commit()
+
+
+def _rules(configuration: Configuration) -> str:
+    return f"--rules {configuration.rule_set}" + " --official-members" * configuration.official_members
+
+
+def _named(folder: Path) -> str:
+    return str(folder.expanduser().resolve())
+
+
+def _with_sources(desk: Desk, old: Configuration, request: Request) -> Configuration:
+    """Sources that make a whole market replace the remembered ones. Less than that goes on top of them."""
+    given = [_named(folder) for folder in request.folders]
+    if request.vendor:
+        return replace(old, vendor=request.vendor, folders=given or (old.folders if old.vendor else []))
+    if not given:
+        return old
+    supplied = desk.catalog([Path(folder) for folder in given]).tables
+    if all(name in supplied for name, table in TABLES.items() if table.required):
+        return replace(old, vendor=None, folders=given)
+    kept = [folder for folder in old.folders if folder not in given]
+    for folder in kept:
+        if not Path(folder).is_dir():
+            desk.report(f"{folder} is gone and no longer a source. What was loaded from it stays.")
+    return replace(old, folders=[*(folder for folder in kept if Path(folder).is_dir()), *given])
+
+
+def _mark_asked_for(desk: Desk, connection: Connection, request: Request, indices: Sequence[Index]) -> None:
+    states = index_states(connection)
+    for index in indices:
+        definition, state = desk.registry.definitions[index.code], states.get(index.code)
+        if state is None or state["definition"] == definition:
+            continue
+        if request.restate or not state["last_day"]:
+            reach = Reach(effectives=_BEGINNING, levels=_BEGINNING)
+            mark_stale(connection, reach, f"the definition of {index.code} changed", [index.code], redo=True)
+            update_index(connection, index.code, definition=definition)
+        else:
+            desk.report(
+                f"The file that defines {index.code} has changed. `run --restate` redoes its history."
+            )
+    if request.start or request.redo_reviews:
+        cause = "reviews redone on request" if request.redo_reviews else "recomputed on request"
+        reach = everything_from(request.start or _BEGINNING, checks=False)
+        mark_stale(connection, reach, cause, [index.code for index in indices], redo=request.redo_reviews)

@@ -1,0 +1,134 @@
+"""Publish levels. A level that changes keeps its earlier version, with the cause."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import Connection, text
+
+from sse_indices.calc.divisor import Close
+from sse_indices.calc.period import PeriodResult
+from sse_indices.store.bulk import copy_in, read_frame
+from sse_indices.store.rows import query
+
+# Below this two figures differ only in the order in which a sum was taken.
+SAME = 1e-13
+_FIGURES = [*Close._fields, "constituents", "traded"]
+_SOME_DAYS = "index_code = :code AND date = ANY(:days)"
+
+
+@dataclass(frozen=True)
+class Provenance:
+    run_id: str
+    rule_set: str
+    code_version: str
+
+
+def index_states(connection: Connection) -> dict[str, dict[str, Any]]:
+    rows = query(
+        connection,
+        "SELECT i.*, (SELECT max(date) FROM levels l WHERE l.index_code = i.index_code) AS last_day "
+        "FROM indices i ORDER BY index_code",
+    )
+    return {row["index_code"]: row for row in rows.records()}
+
+
+def register_index(connection: Connection, index_code: str, **columns: object) -> None:
+    names = ", ".join(columns)
+    values = ", ".join(f":{name}" for name in columns)
+    connection.execute(
+        text(
+            f"INSERT INTO indices (index_code, {names}) VALUES (:index_code, {values}) "
+            f"ON CONFLICT (index_code) DO UPDATE SET ({names}) = ROW({values})"
+        ),
+        columns | {"index_code": index_code},
+    )
+
+
+def update_index(connection: Connection, index_code: str, **columns: object) -> None:
+    assignments = ", ".join(f"{name} = :{name}" for name in columns)
+    connection.execute(
+        text(f"UPDATE indices SET {assignments} WHERE index_code = :index_code"),
+        columns | {"index_code": index_code},
+    )
+
+
+def read_levels(connection: Connection, index_code: str, start: date, end: date) -> pd.DataFrame:
+    """By date, days without a trade included."""
+    statement = (
+        f"SELECT date, {', '.join(_FIGURES)} FROM levels "
+        "WHERE index_code = %(code)s AND date BETWEEN %(start)s::date AND %(end)s::date ORDER BY date"
+    )
+    return read_frame(connection, statement, code=index_code, start=start, end=end).set_index("date")
+
+
+def read_close(connection: Connection, index_code: str, day: pd.Timestamp) -> Close | None:
+    statement = f"SELECT {', '.join(Close._fields)} FROM levels WHERE index_code = :code AND date = :day"
+    row = connection.execute(text(statement), {"code": index_code, "day": day.date()}).first()
+    return None if row is None else Close(*row)
+
+
+class Publication:
+    """One index's new and changed days, written inside the caller's transaction."""
+
+    def __init__(self, connection: Connection, index_code: str) -> None:
+        self._connection, self._code = connection, index_code
+        self._levels: list[pd.DataFrame] = []
+        self._replaced: list[date] = []
+
+    @property
+    def restated(self) -> int:
+        return len(self._replaced)
+
+    def add(self, result: PeriodResult) -> None:
+        new = result.levels().set_index("date")
+        start = date.min if result.starts_index else result.days[0].date() + date.resolution
+        old = read_levels(self._connection, self._code, start, result.days[-1].date())
+        figures = old.reindex(new.index)[_FIGURES].to_numpy(dtype=float)
+        close = np.isclose(figures, new[_FIGURES].to_numpy(dtype=float), rtol=SAME, atol=0)
+        same = np.asarray(close.all(axis=1))
+        replaced = [day.date() for day in old.index.difference(new.index[same])]
+        self._replaced += replaced
+        self._levels.append(new[~same])
+        for table, rows in (("constituents", result.constituents()), ("divisor_changes", result.journal())):
+            if replaced:
+                self._connection.execute(
+                    text(f"DELETE FROM {table} WHERE {_SOME_DAYS}"), self._days(replaced)
+                )
+            rows = rows[rows["date"].isin(new.index[~same])]
+            copy_in(self._connection, table, rows, index_code=self._code)
+
+    def finish(self, provenance: Provenance, cause: str) -> None:
+        """The levels go last and share one time, so that `as of` any moment shows one version."""
+        connection = self._connection
+        if not self._levels:
+            return
+        now, new = connection.scalar(text("SELECT clock_timestamp()")), pd.concat(self._levels)
+        if self._replaced:
+            successors = new[new["traded"]].reindex(pd.DatetimeIndex(self._replaced).as_unit("us"))
+            connection.execute(
+                text(
+                    f"WITH old AS (DELETE FROM levels WHERE {_SOME_DAYS} RETURNING *) INSERT INTO level_history "
+                    "SELECT old.*, :now, nullif(n.level, 'NaN'), nullif(n.total_return, 'NaN'), :cause FROM old "
+                    "JOIN unnest(CAST(:days AS date[]), CAST(:level AS float8[]), CAST(:total_return AS float8[])) "
+                    "AS n(date, level, total_return) USING (date)"
+                ),
+                self._days(self._replaced)
+                | {"now": now, "cause": cause}
+                | {name: successors[name].tolist() for name in ("level", "total_return")},
+            )
+        copy_in(
+            connection,
+            "levels",
+            new.reset_index(),
+            index_code=self._code,
+            published_at=now,
+            **vars(provenance),
+        )
+
+    def _days(self, days: list[date]) -> dict[str, object]:
+        return {"code": self._code, "days": days}

@@ -1,0 +1,46 @@
+"""Advisory locks. PostgreSQL frees them when their holder dies, so a killed run leaves none behind."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from sqlalchemy import Connection, Engine, text
+
+RUN = "run"
+INPUTS = "inputs"
+UNIVERSE = "universe"
+_KEY = "hashtext('sse-indices'), hashtext(:name)"
+
+
+def lock_for_transaction(connection: Connection, name: str, *, shared: bool = False) -> None:
+    connection.execute(text(f"SELECT pg_advisory_xact_lock{'_shared' * shared}({_KEY})"), {"name": name})
+
+
+def is_free(connection: Connection, name: str) -> bool:
+    return bool(connection.scalar(text(f"SELECT pg_try_advisory_xact_lock_shared({_KEY})"), {"name": name}))
+
+
+@contextmanager
+def holding(
+    engine: Engine,
+    *,
+    shared: Sequence[str] = (),
+    exclusive: Sequence[str] = (),
+    waiting: Callable[[], None] = lambda: None,
+) -> Iterator[Connection]:
+    """A connection that holds the locks across its transactions. What it writes is written under them.
+
+    Name inputs first, then the universe, then parents before their children, and no two can deadlock.
+    """
+    with engine.connect() as connection:
+        try:
+            for name, mode in [*((name, "_shared") for name in shared), *((name, "") for name in exclusive)]:
+                if not connection.scalar(text(f"SELECT pg_try_advisory_lock{mode}({_KEY})"), {"name": name}):
+                    waiting()
+                    connection.execute(text(f"SELECT pg_advisory_lock{mode}({_KEY})"), {"name": name})
+            connection.commit()
+            yield connection
+        finally:
+            # Closing the session is the one release that works in whatever state it is.
+            connection.invalidate()

@@ -1,0 +1,155 @@
+"""Store and read back universes, selections, weights and their verdicts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from sqlalchemy import Connection, text
+
+from sse_indices.periods import Period
+from sse_indices.review.ballot import Verdicts
+from sse_indices.review.schedule import cut_off_of
+from sse_indices.review.selection import ROLL_COLUMNS, Outcome
+from sse_indices.review.weights import WEIGHT_COLUMNS
+from sse_indices.store.bulk import copy_in, read_frame
+from sse_indices.store.rows import query
+
+_ONE_REVIEW = "index_code = :index_code AND review = :review"
+_VERDICT_ARRAYS = {
+    "codes": ("code", pa.string()),
+    "passed": ("passed", pa.bool_()),
+    "figures": ("value", pa.float64()),
+    "details": ("detail", pa.string()),
+    "ranks": ("rank", pa.float64()),
+    "thresholds": ("threshold", pa.string()),
+}
+
+
+def fresh_universes(connection: Connection) -> set[str]:
+    return set(connection.scalars(text("SELECT review FROM universes WHERE stale_cause IS NULL")))
+
+
+def write_universe(connection: Connection, review: str, averages: pd.DataFrame) -> None:
+    connection.execute(text("DELETE FROM universes WHERE review = :review"), {"review": review})
+    values = {"review": review, "cut_off": cut_off_of(review).date()}
+    connection.execute(text("INSERT INTO universes VALUES (:review, :cut_off)"), values)
+    copy_in(connection, "universe", averages.reset_index(), review=review)
+
+
+def read_universe(connection: Connection, review: str) -> pd.DataFrame:
+    rows = read_frame(
+        connection, "SELECT * FROM universe WHERE review = %(review)s ORDER BY code", review=review
+    )
+    return rows.drop(columns="review").set_index("code")
+
+
+def review_states(connection: Connection, index_code: str) -> dict[str, dict[str, Any]]:
+    """By review. `in_effect` says that a level has been published with its members."""
+    rows = query(
+        connection,
+        "SELECT r.*, EXISTS (SELECT FROM levels l WHERE l.index_code = r.index_code AND l.date >= r.effective) "
+        "AS in_effect FROM reviews r WHERE index_code = :code ORDER BY review",
+        code=index_code,
+    )
+    return {row["review"]: row for row in rows.records()}
+
+
+def _read(
+    connection: Connection, table: str, columns: list[str], index_code: str, review: str
+) -> pd.DataFrame:
+    one_review = "index_code = %(i)s AND review = %(r)s"
+    statement = f"SELECT code, {', '.join(columns)} FROM {table} WHERE {one_review} ORDER BY code"
+    return read_frame(connection, statement, i=index_code, r=review).set_index("code")
+
+
+def read_roll(connection: Connection, index_code: str, review: str) -> pd.DataFrame:
+    return _read(connection, "rolls", ROLL_COLUMNS, index_code, review)
+
+
+def read_weights(connection: Connection, index_code: str, review: str) -> pd.DataFrame:
+    return _read(connection, "weights", WEIGHT_COLUMNS, index_code, review)
+
+
+def write_selection(
+    connection: Connection, index_code: str, period: Period, outcome: Outcome, *, final: bool, run_id: str
+) -> None:
+    """Its weights inherit its cause for being stale, and stand until they are redone."""
+    review = period.review
+    key = {"index_code": index_code, "review": review.name}
+    connection.execute(
+        text(
+            "INSERT INTO reviews (index_code, review, cut_off, weight_date, effective, final, selection_warnings, "
+            "run_id) VALUES (:index_code, :review, :cut_off, :weight_date, :effective, :final, :warnings, :run) "
+            "ON CONFLICT (index_code, review) DO UPDATE SET weight_date = :weight_date, effective = :effective, "
+            "final = :final, selection_warnings = :warnings, run_id = :run, stale_cause = NULL, redo = false, "
+            "weights_stale_cause = coalesce(reviews.stale_cause, reviews.weights_stale_cause)"
+        ),
+        key
+        | {"cut_off": review.cut_off.date(), "weight_date": period.weight_date.date()}
+        | {"effective": review.effective.date(), "final": final, "warnings": outcome.warnings, "run": run_id},
+    )
+    connection.execute(text(f"DELETE FROM rolls WHERE {_ONE_REVIEW}"), key)
+    copy_in(connection, "rolls", outcome.table.reset_index(), **key)
+    _write_verdicts(connection, key, "selection", outcome.verdicts)
+
+
+def write_weights(
+    connection: Connection, index_code: str, review: str, outcome: Outcome, industries: pd.Series, run_id: str
+) -> bool:
+    """Returns whether earlier weights were there and differ. Those are kept in `superseded`."""
+    key = {"index_code": index_code, "review": review}
+    old, new = read_weights(connection, index_code, review), outcome.table
+    same = list(old.index) == list(new.index) and np.allclose(old, new[old.columns], rtol=1e-13, atol=0)
+    connection.execute(
+        text(
+            f"WITH old AS (DELETE FROM weights WHERE {_ONE_REVIEW} RETURNING *) INSERT INTO superseded "
+            "(table_name, old_row, run_id) SELECT 'weights', to_jsonb(old), :run FROM old WHERE NOT :same"
+        ),
+        key | {"run": run_id, "same": bool(same)},
+    )
+    copy_in(connection, "weights", new.assign(industry_code=industries).reset_index(), **key)
+    _write_verdicts(connection, key, "weights", outcome.verdicts)
+    connection.execute(
+        text(
+            "UPDATE reviews SET weighted = true, weights_stale_cause = NULL, weights_warnings = :warnings "
+            f"WHERE {_ONE_REVIEW}"
+        ),
+        key | {"warnings": outcome.warnings},
+    )
+    return not old.empty and not same
+
+
+def mark_weights_stale(connection: Connection, index_code: str, review: str, cause: str) -> None:
+    connection.execute(
+        text(
+            f"UPDATE reviews SET weights_stale_cause = coalesce(weights_stale_cause, :cause) WHERE {_ONE_REVIEW}"
+        ),
+        {"index_code": index_code, "review": review, "cause": cause},
+    )
+
+
+def drop_reviews(connection: Connection, index_code: str, reviews: Sequence[str]) -> None:
+    connection.execute(
+        text("DELETE FROM reviews WHERE index_code = :code AND review = ANY(:reviews)"),
+        {"code": index_code, "reviews": list(reviews)},
+    )
+
+
+def _write_verdicts(
+    connection: Connection, key: dict[str, str], stage: str, verdicts: list[Verdicts]
+) -> None:
+    connection.execute(
+        text(f"DELETE FROM verdicts WHERE {_ONE_REVIEW} AND stage = :stage"), key | {"stage": stage}
+    )
+    verdicts = [each for each in verdicts if not each.passed.empty]
+    frames = [each.frame() for each in verdicts]
+    offsets = pa.array(np.cumsum([0, *map(len, frames)]), pa.int32())
+    columns = {"step": list(range(1, len(frames) + 1)), "rule": [each.rule for each in verdicts]}
+    for name, (source, kind) in _VERDICT_ARRAYS.items():
+        parts = pa.chunked_array([pa.array(frame[source], kind) for frame in frames], kind)
+        columns[name] = pa.ListArray.from_arrays(offsets, parts.combine_chunks())
+    copy_in(connection, "verdicts", pa.table(columns), stage=stage, **key)
