@@ -32,7 +32,7 @@ def figures(rows: pd.DataFrame, market: Market) -> pd.DataFrame:
     """Adds the median dividend of the row's year, and the median share of profit that it pays out."""
     reports = market.table("financials")
     annual = Timeline(reports[reports["period_end"].dt.month == 12], "period_end")
-    day = rows["day"].fillna(pd.Timestamp(0))
+    day = rows["ex_date"].fillna(rows["day"]).fillna(pd.Timestamp(0))
     shares = Timeline(market.table("shares"), "start_date").at("total_shares", rows["code"], day)
     cash = rows["cash"].where(rows["cash"] > 0)
     payout = (cash * shares / annual.at("net_profit", rows["code"], day)).where(lambda share: share > 0)

@@ -8,7 +8,7 @@ import pandas as pd
 from sse_indices.market import Market
 from sse_indices.quality.actions import entitlements
 from sse_indices.quality.shares import share_counts
-from sse_indices.quality.timeline import stamps, take
+from sse_indices.quality.timeline import among, stamps, take
 
 TICK = 0.01
 LIMITS_BEGAN = pd.Timestamp("1996-12-16")
@@ -66,7 +66,7 @@ def line_up(bars: pd.DataFrame, days: pd.DatetimeIndex, market: Market) -> pd.Da
             **{name: take(counts.rows[name], held) for name in ("a_shares", "negotiable_shares")},
             "session": session,
             "halt": np.where(follows, session - np.roll(session, 1) - 1, np.nan),
-            "known": (pd.Index(codes).isin(securities.index) | securities.empty)[stocks],
+            "known": (among(codes, securities.index) | securities.empty)[stocks],
             "has_shares": (held >= 0) | counts.rows.empty,
             "list_date": listed,
             "delist_date": listing["delist_date"].to_numpy()[stocks],
@@ -81,7 +81,7 @@ def line_up(bars: pd.DataFrame, days: pd.DatetimeIndex, market: Market) -> pd.Da
     free_until = np.full(len(codes), np.datetime64("NaT", "us"))
     dated = listing["list_date"].notna().to_numpy()
     free_until[dated] = market.calendar.each_after(listing["list_date"].to_numpy()[dated], _FREE_DAYS)
-    rows["unlimited"] = (day < free_until[stocks]) | ~follows | (day < LIMITS_BEGAN.to_datetime64())
+    rows["unlimited"] = ~(day >= free_until[stocks]) | ~follows | (day < LIMITS_BEGAN.to_datetime64())
     halted = rows["halt"] > 0
     rows["reformed"] = halted & rows["day"].between(*_SHARE_REFORM)
     issued = (rows["day"] < _FURTHER_ISSUES_LIMITED) & (held != np.roll(held, 1))

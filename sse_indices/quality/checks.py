@@ -68,11 +68,18 @@ def _check_traded(
     rows = prices.figures(line_up(bars, traded, market))
     events = ex_dates.figures(rows, market)
     failures = [
-        *validate(rows, prices.RULES),
-        *validate(events, ex_dates.RULES),
+        *map(_usable, validate(rows, prices.RULES) + validate(events, ex_dates.RULES)),
         *validate(days.figures(span, traded, rows, events, market), days.RULES),
+        *validate(days.listings(span, rows, market), days.LISTING_RULES),
     ]
     return [Failure(failure.rule, failure.rows[failure.rows["day"] >= span[0]]) for failure in failures]
+
+
+def _usable(failure: Failure) -> Failure:
+    """Bars with no master row are left out of every index, so their faults stop none."""
+    if failure.rule.severity is Severity.WARNING:
+        return failure
+    return Failure(failure.rule, failure.rows[failure.rows["known"]])
 
 
 def _empty(name: str) -> Finding:

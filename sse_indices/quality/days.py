@@ -11,6 +11,7 @@ from sse_indices.quality.bars import TICK, master
 from sse_indices.quality.financials import public_day
 from sse_indices.quality.findings import Severity
 from sse_indices.quality.rules import CROWD, Row, Rule, fold
+from sse_indices.quality.timeline import among
 
 _CUT_OFF_MONTHS = (4, 10)
 _FRESH_REPORT = pd.Timedelta(days=400)
@@ -31,26 +32,24 @@ def figures(
     unchanged = (
         again & (rows["close"] == rows["last_close"]) & (rows["last_close"] != rows["last_prev_close"])
     )
+    same_trades = (rows["volume"] == rows["last_volume"]) & (rows["amount"] == rows["last_amount"])
+    unexplained = rows["unexplained"] & (rows["reference"] == rows["last_close"]) & ~rows["reformed"]
     cents = rows["close"] / TICK
     flags = {
-        "bars": np.ones(len(rows)),
-        "again": again,
+        "bars": np.ones(len(rows), bool),
         "unknown": ~rows["known"],
         "unchanged": unchanged,
-        "copied": unchanged
-        & (rows["volume"] == rows["last_volume"])
-        & (rows["amount"] == rows["last_amount"]),
-        "unexplained": rows["unexplained"] & (rows["reference"] == rows["last_close"]),
+        "copied": unchanged & same_trades,
+        "unexplained": unexplained,
         "back": back,
-        "back_unexplained": back & rows["unexplained"] & (rows["reference"] == rows["last_close"]),
+        "back_unexplained": back & unexplained,
         "strays": rows["strays"],
         "off_tick": (cents - cents.round()).abs() > 0.05,
         "rescaled": again & (fold(rows["amount"] / rows["last_amount"]) > 20) & ~rows["average_off"],
         "dear": (rows["close"] > 200) & ~rows["average_off"],
     }
     counts = {
-        name: np.bincount(session[np.asarray(flag, bool)], minlength=len(traded))
-        for name, flag in flags.items()
+        name: np.bincount(session[np.asarray(flag)], minlength=len(traded)) for name, flag in flags.items()
     }
     for name in ("material", "ignored"):
         counts[name] = np.bincount(events.loc[events[name], "session"], minlength=len(traded))
@@ -70,6 +69,14 @@ def figures(
     )
 
 
+def listings(span: pd.DatetimeIndex, rows: pd.DataFrame, market: Market) -> pd.DataFrame:
+    """The stocks listed during `span`, and whether each traded on that day."""
+    securities = market.derived(master)
+    listed = securities[securities["list_date"].between(span[0], span[-1])].reset_index()
+    debuts = rows.loc[rows["day"] == rows["list_date"], "code"].astype("str")
+    return listed.assign(day=listed["list_date"], traded=among(listed["code"], debuts))
+
+
 def _longest_gap(rows: pd.DataFrame, sessions: int) -> dict[str, np.ndarray]:
     """The most stocks in a row, in code order, that traded on the day before each day and not on it."""
     order = np.argsort(rows["session"].to_numpy().astype(np.min_scalar_type(sessions)), kind="stable")
@@ -82,10 +89,10 @@ def _longest_gap(rows: pd.DataFrame, sessions: int) -> dict[str, np.ndarray]:
     return {"gap": longest[:-1]}
 
 
-def _coverage(span: pd.DatetimeIndex, rows: pd.DataFrame, market: Market) -> dict[str, pd.Series]:
+def _coverage(span: pd.DatetimeIndex, rows: pd.DataFrame, market: Market) -> dict[str, np.ndarray]:
     """On each review's cut-off, the share of traded stocks with no industry, and with no recent report."""
     calendar = market.derived(announced)
-    shares = {name: pd.Series(np.nan, index=span) for name in ("unclassified", "unreported")}
+    shares = {name: np.full(len(span), np.nan) for name in ("unclassified", "unreported")}
     for day in span[span.month.isin(_CUT_OFF_MONTHS) & (span.day > 20)]:
         if calendar.after(day).month == day.month:
             continue
@@ -97,8 +104,8 @@ def _coverage(span: pd.DatetimeIndex, rows: pd.DataFrame, market: Market) -> dic
             ("unclassified", industries, classified),
             ("unreported", reports, reported),
         ):
-            if not table.empty:
-                shares[name][day] = (~codes.isin(covered.unique())).mean()
+            if not table.empty and not codes.empty:
+                shares[name][span == day] = 1 - among(codes, covered).mean()
     return shares
 
 
@@ -119,7 +126,8 @@ def _truncated(days: pd.DataFrame) -> pd.Series:
 def _cut_short(row: Row) -> str:
     counts = f"only {row['bars']:,.0f} of {row['listed']:,} listed stocks traded"
     if pd.notna(row["before"]):
-        counts += f", against {row['before']:,.0f} on {row['eve']:%Y-%m-%d}, with up to {row['gap']:,.0f} codes in a row gone"
+        counts += f", against {row['before']:,.0f} on {row['eve']:%Y-%m-%d}"
+        counts += f", with up to {row['gap']:,.0f} codes in a row gone"
     return f"{counts}; the day's prices look cut short"
 
 
@@ -205,5 +213,13 @@ RULES = (
         lambda days: days["unreported"] > 0.5,
         "on this cut-off {unreported:.0%} of traded stocks have no report from the last 400 days",
         table="financials",
+    ),
+)
+LISTING_RULES = (
+    Rule(
+        "silent_listing",
+        Severity.WARNING,
+        lambda stocks: ~stocks["traded"],
+        "it has no bar on its list_date; its prices may be missing",
     ),
 )

@@ -10,6 +10,9 @@ from sse_indices.quality.findings import Severity
 from sse_indices.quality.rules import Rule
 from sse_indices.quality.shares import FEED_LAG, share_counts
 
+# For years after the share reform, parents paid holders further cash, which prev_close ignored.
+_LAST_REFORM_PAYMENTS = pd.Timestamp("2011-01-01")
+
 
 def figures(rows: pd.DataFrame, market: Market) -> pd.DataFrame:
     """The bars on which something went ex, with the cash and the bonus that prev_close implies."""
@@ -31,26 +34,25 @@ def figures(rows: pd.DataFrame, market: Market) -> pd.DataFrame:
         for cash in (rows["cash"], rows["cash"] / 10)
     ]
     ignored = (prev_close - last).abs() < TICK / 2
-    material = (rows["reference"] - last).abs() > 3 * TICK
+    # Restructurings, whose prev_close may rightly ignore the bonus, come after a halt.
+    material = ((rows["reference"] - last).abs() > 3 * TICK) & prev_close.notna() & (rows["halt"] == 0)
     return rows.assign(
         bonus=bonus,
         per_ten=(bonus > 0) & (fits[0] | fits[1]) & rows["unexplained"] & ~issued & ~ignored,
-        # The most that can have been paid, had the price also been cut for no more shares than it shows.
-        implied_cash=(
-            last
-            + paid
-            - prev_close * rows["factor"].where(prev_close * rows["factor"] < last * 1.02 + paid, 1)
-        ).clip(lower=0),
-        material=material & prev_close.notna(),
+        implied_cash=(last + paid - prev_close * rows["factor"]).clip(lower=0),
+        material=material,
         ignored=material & ignored,
     )
 
 
 def _cash_at_odds(rows: pd.DataFrame) -> pd.Series:
-    cash, implied, last = rows["cash"], rows["implied_cash"], rows["last_close"]
-    # Where some holders waive a dividend the exchange takes off less than it, though not five times less.
-    wild = (cash > 5 * (implied + rows["factor"] * TICK / 2)) & (cash - implied > 0.01 * last)
-    return (wild | (cash > last / 2) & ~(implied > cash / 2)) & ~rows["per_ten"]
+    cash, implied, last, factor = rows["cash"], rows["implied_cash"], rows["last_close"], rows["factor"]
+    # The exchange takes off less where treasury shares or a parent get nothing, though not five times less.
+    leeway = last * (0.01 + 0.1 * (1 - 1 / factor).abs())
+    wild = (cash > 5 * (implied + factor * TICK / 2)) & (cash - implied > leeway)
+    paid_by_parent = (rows["day"] < _LAST_REFORM_PAYMENTS) & (rows["prev_close"] == last)
+    ruinous = (cash > last / 2) & ~(implied > cash / 2)
+    return (wild & ~paid_by_parent | ruinous) & ~rows["per_ten"]
 
 
 RULES = (

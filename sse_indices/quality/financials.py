@@ -34,29 +34,30 @@ def figures(rows: pd.DataFrame, market: Market) -> pd.DataFrame:
     size = rows[_MONEY].abs().where(lambda money: money > 0)
     periods, stocks = size.groupby(rows["period_end"]), size[_MAIN].groupby(rows["code"])
     medians = periods.transform("median").where(periods.transform("count") >= _FEWEST_REPORTS)
-    outside = pd.DataFrame(
-        {c: (medians[c] < low) | (medians[c] > high) for c, (low, high) in _MEDIANS.items()}
+    lowest, highest = zip(*_MEDIANS.values(), strict=True)
+    outside = ((medians < lowest) | (medians > highest)) & size.notna()
+    period_off = outside.any(axis=1)
+
+    # Each test takes the count that favours the report, so that a fault in shares is not blamed on it.
+    counts = market.table("shares").query("1e7 <= total_shares <= 2e12").groupby("code")["total_shares"]
+    most, usual_count = (
+        rows["code"].map(n).astype(float) for n in (counts.max(), counts.quantile(0.5, "lower"))
     )
-    outside &= size.notna()
-    shares = rows["code"].map(market.table("shares").groupby("code")["total_shares"].max()).astype(float)
-    per_share = size.div(shares.where(shares >= 1e7), axis=0)
-    usual, peak = size[_MAIN] / stocks.transform("median"), stocks.transform("max")
+    too_large = (size.div(most, axis=0) > pd.Series(_MOST_PER_SHARE)).any(axis=1)
     # Only a fall counts: a reverse takeover turns a shell into a company thousands of times its size.
     step = size[_MAIN] / stocks.ffill().groupby(rows["code"]).shift()
     fell = (step.count(axis=1) >= 2) & (step.max(axis=1) < 2e-3) & (step.min(axis=1) < 5e-4)
-    largest = peak.max(axis=1)
-    dwarfed = (peak[["net_profit", "equity"]].min(axis=1) < 2e-4 * largest) | (largest < 0.01 * shares)
-    always_small = (
-        dwarfed & (stocks.transform("count")["net_profit"] >= 3) & (shares >= 1e7) & (shares < 2e12)
-    )
-    period_off = outside.any(axis=1)
-    off = (per_share > pd.Series(_MOST_PER_SHARE)).any(axis=1) | fell | always_small
+    usual, peak = stocks.transform("median"), stocks.transform("max")
+    lopsided = peak[["net_profit", "equity"]].min(axis=1) < 3e-4 * usual.max(axis=1)
+    dwarfed = peak[["revenue", "equity"]].max(axis=1) < 0.01 * usual_count
+    always_small = (lopsided | dwarfed) & (stocks.transform("count")["net_profit"] >= 3)
+    off = too_large | fell | always_small
     return rows.assign(
         period_off=period_off,
         column=outside.idxmax(axis=1),
         median=medians.where(outside).bfill(axis=1).iloc[:, 0],
         report_off=off & ~period_off,
-        unusual=(fold(usual) > 3e3).any(axis=1) & ~off & ~period_off,
+        unusual=(fold(size[_MAIN] / usual) > 3e3).any(axis=1) & ~off & ~period_off,
     )
 
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import numpy as np
 import pandas as pd
 
 from sse_indices.quality.findings import Severity
-from sse_indices.quality.rules import Row, Rule
+from sse_indices.quality.rules import Row, Rule, fold
 
 _MEMBERS = {"000010": 180, "000015": 50, "000043": 20, "950182": 30, "950083": 100}
 _SNAPSHOT = ["index_code", "date"]
@@ -14,21 +13,14 @@ _NEIGHBOUR = pd.Timedelta(days=15)
 
 
 def _spike(rows: pd.DataFrame) -> pd.Series:
-    """Whether a level is far from each neighbour that it has, while the series itself is steady."""
-    index = rows.groupby("index_code")
-    spikes = []
-    for column in ("level", "total_return"):
-        near = pd.DataFrame(
-            {
-                step: index[column]
-                .shift(step)
-                .where((index["date"].shift(step) - rows["date"]).abs() <= _NEIGHBOUR)
-                for step in (-2, -1, 1, 2)
-            }
-        )
-        far = np.log(near.div(rows[column], axis=0)).abs() > np.log(1.5)
-        spikes.append((near.count(axis=1) >= 2) & (far.sum(axis=1) == near.count(axis=1)))
-    return pd.Series(spikes[0] | spikes[1])
+    """Whether a level is far from each of its neighbours, of which it has at least two."""
+    index, levels = rows.groupby("index_code"), ["level", "total_return"]
+    near = far = rows[levels].notna() * 0
+    for step in (-2, -1, 1, 2):
+        close_by = (index["date"].shift(step) - rows["date"]).abs() <= _NEIGHBOUR
+        ratio = fold(index[levels].shift(step)[close_by].reindex(rows.index) / rows[levels])
+        near, far = near + ratio.notna(), far + (ratio > 1.5)
+    return pd.Series(((near >= 2) & (far == near)).any(axis=1))
 
 
 def _excess_members(rows: pd.DataFrame) -> pd.Series:

@@ -33,7 +33,9 @@ _UNITS = (
 def _impossible(bars: pd.DataFrame) -> pd.Series:
     close, prev_close, volume, amount = (bars[name] for name in ("close", "prev_close", "volume", "amount"))
     endless = np.isinf(close) | np.isinf(prev_close) | np.isinf(volume) | np.isinf(amount)
-    return (volume < 0) | (amount < 0) | ((volume > 0) & ((close <= 0) | (prev_close < 0) | endless))
+    return pd.Series(
+        (volume < 0) | (amount < 0) | ((volume > 0) & ((close <= 0) | (prev_close < 0) | endless))
+    )
 
 
 def _when_traded(rule: Rule) -> Rule:
@@ -105,7 +107,7 @@ def _rebased(rows: pd.DataFrame) -> pd.Series:
 def _adjusted(rows: pd.DataFrame) -> pd.Series:
     now = rows["average"] / rows["close"] - 1
     before = rows["last_amount"] / rows["last_volume"] / rows["last_close"] - 1
-    return rows["strays"] & (before * np.sign(now) > 0.1)
+    return rows["strays"] & (before.where(now > 0, -before) > 0.1)
 
 
 def _overtraded(rows: pd.DataFrame) -> pd.Series:
@@ -116,7 +118,7 @@ def _overtraded(rows: pd.DataFrame) -> pd.Series:
 
 
 def _move(row: Row) -> str:
-    base = "prev_close" if pd.notna(row["prev_close"]) else "the last close net of actions,"
+    base: str = "prev_close" if pd.notna(row["prev_close"]) else "the last close net of actions,"
     change = f"{row['close'] / row['base'] - 1:+.1%}" if row["base"] > 0 else "impossible"
     return (
         f"close {row['close']:.2f} against {base} {row['base']:.2f} is {change},"
@@ -158,7 +160,7 @@ RULES = (
     Rule(
         "free_move",
         Severity.WARNING,
-        lambda rows: rows["beyond"] & rows["exempt"] & ~rows["unlimited"],
+        lambda rows: rows["beyond"] & ~rows["unlimited"] & (rows["close"] > 0) & ~_impossible_move(rows),
         lambda row: f"{_move(row)}, on a day that may have had none",
     ),
     Rule(
@@ -187,7 +189,7 @@ RULES = (
     Rule(
         "no_shares",
         Severity.BLOCK,
-        lambda rows: rows["known"] & ~rows["has_shares"] & ~(rows["day"] < rows["list_date"]),
+        lambda rows: ~rows["has_shares"] & ~(rows["day"] < rows["list_date"]),
         "it traded, but shares has no row for it that starts on or before this day",
         table="shares",
     ),

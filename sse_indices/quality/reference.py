@@ -7,13 +7,16 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from operator import itemgetter
 
+import numpy as np
 import pandas as pd
 
 from sse_indices.market import Market
 from sse_indices.quality import actions, financials, official, shares
+from sse_indices.quality.bars import master
 from sse_indices.quality.findings import Finding, Severity
 from sse_indices.quality.rules import Failure, Rule
 from sse_indices.quality.suite import validate
+from sse_indices.quality.timeline import among
 from sse_indices.tables import ACTIONS, REFERENCE_TABLES, Kind, Table
 
 # Reviews look back on six years of dividends and four of reports.
@@ -23,6 +26,8 @@ _REMEMBERED = {
     "segments": pd.Timedelta(days=3 * 365),
 }
 _SUPERSEDED = ("names", "industries", "shares")
+# A block must not vanish just because the next day's feed supersedes its row.
+_LONG_AGO = pd.Timedelta(days=365)
 _TABLE_CROWD = 25
 
 _BACKWARDS = Rule(
@@ -43,9 +48,9 @@ def _overlaps(rows: pd.DataFrame) -> pd.Series:
 
 
 def _securities(rows: pd.DataFrame, market: Market) -> pd.DataFrame:
-    def absent(*names: str) -> pd.Series:
+    def absent(*names: str) -> np.ndarray:
         codes = pd.concat([market.table(name)["code"] for name in names])
-        return ~rows["code"].isin(codes.unique()) & (not codes.empty)
+        return np.asarray(~among(rows["code"], codes) & (not codes.empty))
 
     return rows.assign(unclassified=absent("industries", "segments"), unnamed=absent("names"))
 
@@ -56,7 +61,7 @@ def _decisions(rows: pd.DataFrame, market: Market) -> pd.DataFrame:
 
 def _unknown(codes: pd.Series, market: Market) -> pd.Series:
     known = market.table("securities")["code"]
-    return codes.notna() & ~codes.isin(known) & (not known.empty)
+    return codes.notna() & ~among(codes, known) & (not known.empty)
 
 
 @dataclass(frozen=True)
@@ -167,32 +172,33 @@ def declared_rules(table: Table) -> tuple[Rule, ...]:
     return (*rules, Rule("duplicate_key", Severity.INVALID, lambda rows: rows.duplicated(key), repeated))
 
 
-def _reach(name: str, rows: pd.DataFrame) -> pd.DataFrame:
-    """Adds `day`, from which a row counts, and `until`, from which it no longer does.
+def _dated(name: str, market: Market) -> pd.DataFrame:
+    """The table with `day`, from which each row counts, and `until`, from which it no longer does.
 
-    `until` is empty for a row that still counts on the table's latest day.
+    `until` is empty unless the row lapsed long before the table's latest day, or never counted.
     """
+    rows = market.table(name)
     if name == "financials":
         day = financials.public_day(rows)
     elif name == "actions":
         day = rows["ex_date"].fillna(rows["announce_date"]).fillna(rows["period_end"])
     else:
         day = rows[next(c.name for c in REFERENCE_TABLES[name].columns if c.kind is Kind.DATE)]
-    if name in _SUPERSEDED:
-        until = day.groupby(rows["code"]).shift(-1)
+    if name in _REMEMBERED:
+        until = day + _REMEMBERED[name]
+    elif name in _SUPERSEDED:
+        following = day.groupby(rows["code"]).shift(-1)
         # Of two rows with one key neither supersedes the other.
-        until = (
-            until.groupby([rows["code"], day]).transform("last", skipna=False)
-            if (until == day).any()
-            else until
-        )
+        until = following.groupby([rows["code"], day]).transform("last", skipna=False)
     else:
-        until = day + _REMEMBERED.get(name, pd.NaT)
-    return rows.assign(day=day, until=until.where(until <= day.max()))
-
-
-def _dated(name: str, market: Market) -> pd.DataFrame:
-    return _reach(name, market.table(name))
+        return rows.assign(day=day, until=day.where(day.isna()))
+    listing = market.derived(master).reindex(rows["code"]).set_axis(rows.index)
+    day = day.mask(day < listing["list_date"], listing["list_date"])
+    until = until.mask(
+        listing["delist_date"].notna() & ~(until < listing["delist_date"]), listing["delist_date"]
+    )
+    lapsed = day.notna() & ((until <= day) | (until <= day.max() - _LONG_AGO))
+    return rows.assign(day=day, until=until.where(lapsed))
 
 
 def _audit(name: str, market: Market) -> list[Failure]:
@@ -205,15 +211,9 @@ def _audit(name: str, market: Market) -> list[Failure]:
     if name.startswith("official_"):
         return [_by_index(failure) for failure in failures]
     # A row that no index can use stops none.
-    used = [
-        failure if failure.rule.check == "unknown_code" or name == "decisions" else _known(failure)
-        for failure in failures
+    return [
+        f if f.rule.check == "unknown_code" else Failure(f.rule, f.rows[~f.rows["unknown"]]) for f in failures
     ]
-    return [failure for failure in used if not failure.rows.empty]
-
-
-def _known(failure: Failure) -> Failure:
-    return Failure(failure.rule, failure.rows[~failure.rows["unknown"]])
 
 
 def _by_index(failure: Failure) -> Failure:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,8 @@ class Failure:
 
     def findings(self, table: str, *, by_day: bool = True, crowd: int | None = CROWD) -> list[Finding]:
         """One finding for each row, or for each `crowd` of rows on one day or in the whole table."""
+        if self.rows.empty:
+            return []
         rows = self.rows.sort_values(["day", "code"], na_position="first", kind="stable")
         groups = pd.factorize(rows["day"], use_na_sentinel=False)[0] if by_day else np.zeros(len(rows), int)
         sizes = np.bincount(groups)[groups]
@@ -63,11 +66,11 @@ class Failure:
     def _finding(self, table: str, row: Row, count: int) -> Finding:
         rule = self.rule
         plain = {str(name): _plain(value) for name, value in row.items()}
-        day, code = (None if pd.isna(row[name]) else plain[name] for name in ("day", "code"))
+        day: date | None = None if pd.isna(row["day"]) else plain["day"]
+        code: str | None = None if pd.isna(row["code"]) else plain["code"]
         text = rule.message.format_map(plain) if isinstance(rule.message, str) else rule.message(row)
-        subject = code if count == 1 else f"{count:,} rows, the first being {code or 'this'}"
-        place = ", ".join(str(part) for part in (day, subject) if part)
-        message = f"{place}: {text}" if place else text
+        place = ", ".join(str(part) for part in (day, code) if part) or table
+        message = f"{place}: {text}" + ("" if count == 1 else f" (the first of {count:,} such rows)")
         return Finding(table, rule.check, rule.severity, day, code if count == 1 else None, message)
 
 

@@ -56,9 +56,9 @@ def _context() -> Any:
     return gx.get_context(mode="ephemeral", project_config=settings)
 
 
-def _validator(figures: pd.DataFrame) -> Any:
+def _validator(figures: Any) -> Any:
     from great_expectations.core.batch import Batch
-    from great_expectations.execution_engine import PandasExecutionEngine
+    from great_expectations.execution_engine.pandas_execution_engine import PandasExecutionEngine
     from great_expectations.validator.validator import Validator
 
     # A data source would fingerprint the frame twice, which takes longer than validating it.
@@ -67,8 +67,9 @@ def _validator(figures: pd.DataFrame) -> Any:
 
 @cache
 def _expectation(rule: Rule) -> Any:
-    from great_expectations import expectations as gxe
+    from great_expectations import expectations
 
+    gxe: Any = expectations
     if rule.required:
         return gxe.ExpectColumnValuesToNotBeNull(column=rule.check).configuration
     if rule.pattern:

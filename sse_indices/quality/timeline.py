@@ -1,4 +1,4 @@
-"""Finds, for many stocks and days at once, the row of a dated table that is in force."""
+"""Look-ups for many stocks and days at once, above all of the row of a dated table that is in force."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 _DAY_BITS = 24
 
@@ -19,10 +21,13 @@ def stamps(stocks: np.ndarray, days: Any) -> np.ndarray:
 def take(values: Any, rows: np.ndarray) -> np.ndarray:
     """Numbers or dates by position; empty where the position is -1."""
     array = np.asarray(values)
-    empty = np.full(1, "NaT" if array.dtype.kind == "M" else np.nan)
-    return np.asarray(
-        np.concatenate([array, empty.astype(array.dtype if array.dtype.kind == "M" else float)])[rows]
-    )
+    empty = np.array(["NaT"], array.dtype) if array.dtype.kind == "M" else np.array([np.nan])
+    return np.asarray(np.concatenate([array, empty])[rows])
+
+
+def among(codes: pd.Series | pd.Index, known: pd.Series | pd.Index) -> np.ndarray:
+    """`codes.isin(known)`, which for text columns boxes every known value in turn."""
+    return np.asarray(pc.is_in(pa.array(codes, pa.large_string()), pa.array(known, pa.large_string())))
 
 
 class Timeline:

@@ -1,0 +1,168 @@
+"""The exchange's price limits and their exceptions, on a hand-made market."""
+
+import numpy as np
+import pytest
+
+from tests.quality.helper import STOCK, T, small_market, summary
+
+# The close of the day before is 10.00.
+DAY = "2019-03-18"
+
+
+def test_the_hand_made_market_is_clean():
+    assert small_market().findings() == []
+
+
+@pytest.mark.parametrize(
+    ("first_code", "close", "blocked"),
+    [
+        (600000, 11.0, False),
+        (600000, 9.0, False),
+        (600000, 11.2, True),
+        (600000, 8.8, True),
+        (688000, 12.0, False),
+        (688000, 12.2, True),
+    ],
+)
+def test_the_limit_of_each_board(first_code, close, blocked):
+    scene, code = small_market(first_code=first_code), f"{first_code}.SH"
+    scene.reprice(DAY, close, code=code)
+    assert scene.blocks() == ({("price_limit", DAY, code)} if blocked else set())
+
+
+def test_a_penny_stock_moves_by_a_whole_tick():
+    scene = small_market()
+    scene.set("prices", f"code == '{STOCK}'", close=0.15, prev_close=0.15, amount=150_000)
+    scene.reprice(DAY, 0.17)
+    assert scene.findings() == []
+
+
+@pytest.mark.parametrize(
+    ("listed", "blocked"), [("2019-03-18", False), ("2019-03-12", False), ("2019-03-11", True)]
+)
+def test_the_first_five_days_have_no_limit(listed, blocked):
+    scene = small_market()
+    scene.set("securities", f"code == '{STOCK}'", list_date=T(listed))
+    scene.drop("prices", f"code == '{STOCK}' and date < '{listed}'")
+    scene.reprice(DAY, 40)
+    assert bool(scene.findings()) == blocked
+
+
+@pytest.mark.parametrize(
+    ("year", "halted", "close", "check"),
+    [
+        (2019, "03-04", 1.0, "free_move"),  # A delisting period opens.
+        (2019, "03-04", 90.0, "free_move"),  # A relisting.
+        (2019, "03-04", 1000.0, "price_limit"),
+        (2019, "03-14", 7.0, "price_limit"),
+        (2006, "03-14", 7.0, "free_move"),  # The share reform.
+    ],
+)
+def test_resumptions(year, halted, close, check):
+    scene, day = small_market(f"{year}-03-01", f"{year}-03-22"), f"{year}-03-15"
+    scene.halt(f"{year}-{halted}", day)
+    scene.reprice(day, close)
+    assert summary(scene.findings()) == {(check, day, STOCK)}
+
+
+@pytest.mark.parametrize(("day", "blocked"), [("1996-12-13", False), ("1996-12-16", True)])
+def test_limits_began_in_1996(day, blocked):
+    scene = small_market("1996-12-09", "1996-12-20")
+    scene.reprice(day, 14)
+    assert bool(scene.blocks()) == blocked
+
+
+@pytest.mark.parametrize(("year", "blocked"), [(2010, False), (2019, True)])
+def test_a_further_issue_once_listed_with_no_limit(year, blocked):
+    scene, day = small_market(f"{year}-03-01", f"{year}-03-22"), f"{year}-03-15"
+    scene.add("shares", code=STOCK, start_date=T(day), total_shares=1.2e9, negotiable_shares=6e8)
+    scene.reprice(day, 12)
+    assert bool(scene.blocks()) == blocked
+
+
+@pytest.mark.parametrize(
+    ("action", "close", "blocked"),
+    [(True, 5.2, False), (True, 10.0, True), (False, 5.2, True), (False, 8.5, False)],
+)
+def test_without_prev_close_the_actions_give_the_reference(action, close, blocked):
+    scene = small_market()
+    scene.reprice(DAY, close)
+    scene.set("prices", prev_close=np.nan)
+    if action:
+        scene.add("actions", code=STOCK, ex_date=T(DAY), cash=0.2, bonus=1)
+    assert scene.blocks() == ({("price_limit", DAY, STOCK)} if blocked else set())
+
+
+def test_actions_during_a_halt_apply_in_turn():
+    scene = small_market()
+    scene.halt("2019-03-06", DAY)
+    scene.add("actions", code=STOCK, ex_date=T("2019-03-07"), cash=1, bonus=0.5)
+    scene.add("actions", code=STOCK, ex_date=T("2019-03-12"), cash=0.5, bonus=0, rights=0.25, rights_price=4)
+    # (10 - 1) / 1.5 = 6, then (6 - 0.5 + 0.25 x 4) / 1.25 = 5.2
+    scene.reprice(DAY, 5.3, prev_close=5.2)
+    assert scene.findings() == []
+
+
+@pytest.mark.parametrize(
+    ("cash", "bonus", "prev_close", "checks"),
+    [
+        (0.68, 0, 9.33, set()),  # Treasury shares dilute the dividend by a tick.
+        (0.6, 0, 9.8, {"reference_price"}),  # The parent waives its part.
+        (0, 0.788, 10.0, {"reference_price"}),  # A restructuring's shares go to creditors.
+        (0.15, 0.4, 7.14, {"reference_price"}),  # 5% of the shares, in treasury, get nothing.
+        (2.0, 0, 9.8, {"reference_price", "cash_against_price"}),
+        (0.3, 0, 10.0, {"reference_price", "cash_against_price"}),
+    ],
+)
+def test_actions_against_prev_close(cash, bonus, prev_close, checks):
+    scene = small_market()
+    scene.add("actions", code=STOCK, ex_date=T(DAY), cash=cash, bonus=bonus)
+    scene.reprice(DAY, prev_close, prev_close)
+    assert summary(scene.findings()) == {(check, DAY, STOCK) for check in checks}
+
+
+def test_a_restructuring_is_told_from_a_bonus_per_ten_by_the_share_feed():
+    scene = small_market()
+    scene.add("actions", code=STOCK, ex_date=T(DAY), cash=0, bonus=1)
+    scene.reprice(DAY, 9.09, 9.09)
+    assert scene.blocks() == {("bonus_against_price", DAY, STOCK)}
+    scene.add("shares", code=STOCK, start_date=T(DAY), total_shares=2e9, negotiable_shares=8e8)
+    assert scene.blocks() == set()
+
+
+def test_one_stock_with_adjusted_prices_blocks_once_it_recurs():
+    scene = small_market()
+    scene.scale("prices", f"code == '{STOCK}'", close=0.7, prev_close=0.7)
+    assert min(scene.blocks()) == ("adjusted_stock", "2019-03-04", STOCK)
+
+
+def test_a_suspended_day_may_have_no_close():
+    scene = small_market()
+    scene.set("prices", f"code == '{STOCK}' and date == '2019-03-22'", volume=0, amount=np.nan, close=np.nan)
+    assert scene.findings() == []
+
+
+def test_bars_with_no_master_row_warn_once():
+    scene = small_market()
+    scene.drop("securities", f"code == '{STOCK}'")
+    scene.scale("prices", f"code == '{STOCK}'", volume=0.01)
+    assert summary(scene.findings()) == {("unknown_stock", "2019-03-01", STOCK)}
+
+
+def test_a_listing_with_no_bars_warns():
+    scene = small_market()
+    scene.add("securities", code="688001.SH", name="新股", list_date=T(DAY), province="上海")
+    assert summary(scene.findings()) == {("silent_listing", DAY, "688001.SH")}
+
+
+def test_trading_long_after_the_delisting_blocks():
+    scene = small_market()
+    scene.set("securities", f"code == '{STOCK}'", delist_date=T("2019-03-11"))
+    assert scene.blocks() == {("still_trading", "2019-03-22", STOCK)}
+
+
+@pytest.mark.parametrize(("shares", "check"), [(2e5, "turnover"), (1e13, "market_cap")])
+def test_share_counts_against_trading(shares, check):
+    scene = small_market()
+    scene.set("shares", f"code == '{STOCK}'", total_shares=shares, negotiable_shares=shares)
+    assert (check, DAY, STOCK) in scene.blocks()
