@@ -18,7 +18,9 @@ from sse_indices.sources.files import limits
 
 Mask = NDArray[np.bool_]
 EMPTY = frozenset({"", "-", "--", "---", "—", "——", "–", "na", "n/a", "<na>", "null", "none", "nat", "\\n"})
-_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060]")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
+# Control characters, and what a wrong decoding leaves behind.
+_DAMAGED = re.compile(r"[\x00-\x08\x0e-\x1f\ufffd]|锟斤拷")
 # The ways in which people stop Excel from turning 000010 into 10.
 _ST_MARK = re.compile(r"[sS*]*[sS][tT](?=\s*[^\x00-\x7f])")
 _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'(.*?)'?|"(.*)\"""")
@@ -88,7 +90,7 @@ def shorten(text: str, length: int = 40) -> str:
 
 def parse_text(text: str) -> str | None:
     text = trim(text)
-    if "\0" in text or "\ufffd" in text or "锟斤拷" in text:
+    if _DAMAGED.search(text):
         raise ValueError("has damaged characters; export the file again as UTF-8")
     return None if text.lower() in EMPTY else text
 
@@ -96,7 +98,7 @@ def parse_text(text: str) -> str | None:
 @lru_cache(maxsize=1 << 14)
 def parse_name(text: str) -> str | None:
     """ST status is read from names, so their letters must be plain and none may be lost."""
-    name = parse_text(unicodedata.normalize("NFKC", text))
+    name = parse_text(" ".join(unicodedata.normalize("NFKC", text).split()))
     if name and ("??" in name or name.startswith("#") or name.lower() == "nan"):
         raise ValueError("is not a name; export the file again as UTF-8, with values in place of formulas")
     mark = _ST_MARK.match(name or "")

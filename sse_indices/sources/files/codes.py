@@ -5,6 +5,9 @@ from __future__ import annotations
 import re
 from functools import lru_cache
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from sse_indices.sources.files.cells import EMPTY, plain
 
 _SHANGHAI = ("SH", "SS", "SSE", "SHSE", "XSHG", "SHH")
@@ -12,6 +15,9 @@ _ELSEWHERE = ("SZ", "SZSE", "XSHE", "SHZ", "BJ", "BSE", "BJSE", "XBEI", "NQ", "H
 _INDEX_PROVIDERS = ("CSI", "CNI", "SI", "WI", "CI")
 _MARKET = "|".join(sorted(_SHANGHAI + _ELSEWHERE + _INDEX_PROVIDERS, key=len, reverse=True))
 _CODE = re.compile(rf"(?:({_MARKET})[ .:_#-]?)?([TH]?[0-9]{{1,6}})(?:\.0+)?(?:[ ._-]?({_MARKET}))?")
+
+# A longer column repeats its codes, and parsing each once is faster.
+_STOCKS = 10_000
 
 # A parsed code is a stock (600000.SH), an index (INDEX and its digits) or SKIP and the reason.
 INDEX, SKIP = "@", "!"
@@ -57,6 +63,13 @@ def parse_code(text: str) -> str | None:
     elif market is None and digits.isdigit() and (0 < int(digits) < 4000 or re.fullmatch(r"0\d{4}", digits)):
         return _OTHER_EXCHANGE
     raise ValueError("is not a stock code such as 600000.SH")
+
+
+def are_canonical(cells: pa.Array) -> bool:
+    """Whether a text column needs no parsing. In a file of one day, each cell is another stock."""
+    if not pa.types.is_string(cells.type) or len(cells) > _STOCKS:
+        return False
+    return bool(pc.all(pc.match_substring_regex(cells, r"^6\d{5}\.SH$")).as_py())
 
 
 def parse_index_code(text: str) -> str | None:

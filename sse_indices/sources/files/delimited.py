@@ -72,6 +72,7 @@ class DelimitedSheet:
             raise UnreadableError("it is damaged, cut short or mixes encodings: this row is not UTF-8", row)
         if self._undecodable_row("gb18030") is not None:
             raise UnreadableError("its encoding is not UTF-8, GBK or UTF-16; save it as UTF-8", row)
+        self.notes.append("it is not UTF-8, so it was read as GBK")
         return "gb18030"
 
     def _undecodable_row(self, encoding: str) -> int | None:

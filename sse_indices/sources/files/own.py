@@ -36,6 +36,9 @@ def give_bars(batch: Batch) -> None:
 def give_actions(batch: Batch) -> None:
     for name in ("cash", "bonus"):
         batch.put(name, 0.0, batch.empty(name))
+    nothing = (batch.numbers("cash") == 0) & (batch.numbers("bonus") == 0) & ~(batch.numbers("rights") > 0)
+    if (nothing & batch.live & ~batch.empty("ex_date")).any():
+        batch.tally.notes.add("rows with an ex-date and no amount mean that nothing goes ex on that day")
     batch.give("actions")
 
 

@@ -53,6 +53,14 @@ class Account:
     passing: bool = False
 
 
+@dataclass(frozen=True)
+class _Miss:
+    """Why a sheet has no layout. It `is_meant` as a table if its name and most of its columns say so."""
+
+    reason: str
+    is_meant: bool = False
+
+
 def shown(path: str) -> str:
     """A path that can be printed and stored, even if it is not in the system's encoding."""
     return path.encode(errors="backslashreplace").decode()
@@ -104,14 +112,13 @@ def _sheets(file: DataFile) -> Iterator[Sheet]:
 def _read_sheet(file: DataFile, sheet: Sheet, account: Account, sink: Sink) -> None:
     tally = account.tally
     found = _recognise(file, sheet)
-    if isinstance(found, str):
-        account.reason = found
+    if isinstance(found, _Miss):
+        account.reason = found.reason
         # Only the first sheet answers for the file's name: the others may be notes.
-        named = file.claimed_table(sheet.name) and (
-            tally.place == shown(file.path) or file.claimed_table(sheet.name) != file.claimed_table()
-        )
-        if named and file.suffix != ".txt":
-            tally.fault(None, found)
+        claimed = file.claimed_table(sheet.name)
+        named = claimed and (tally.place == shown(file.path) or claimed != file.claimed_table())
+        if found.is_meant or (named and file.suffix != ".txt"):
+            tally.fault(None, found.reason)
         return
     header, match = found
     layout = match.layout
@@ -143,7 +150,7 @@ def _note_absent_columns(match: Match, tally: Tally) -> None:
         tally.notes.add(f"no column for {', '.join(absent)}, while {', '.join(unused[:5])} went unused")
 
 
-def _recognise(file: DataFile, sheet: Sheet) -> tuple[Header, Match] | str:
+def _recognise(file: DataFile, sheet: Sheet) -> tuple[Header, Match] | _Miss:
     """The header and its layout, or why there is none."""
     hint = file.hinted_table(sheet.name)
     name = "/".join([*(part for part in file.parts[1:-1] if "=" in part), file.stem, sheet.name])
@@ -159,11 +166,14 @@ def _recognise(file: DataFile, sheet: Sheet) -> tuple[Header, Match] | str:
             return header, replace(match, constants=constants)
         near.extend(match for match in matches if match.missing)
     if not near:
-        return _EMPTY
+        return _Miss(_EMPTY)
     closest = max(near, key=lambda m: len(m.positions) - len(m.missing) / 2 + 2 * (m.layout.name == hint))
-    if len(closest.positions) < 2 and closest.layout.name != hint:
-        return "no row near the top has the columns of a known layout"
-    return f"it looks like {closest.layout.name} but has no column for {', '.join(closest.missing)}"
+    hinted = closest.layout.name == hint
+    if len(closest.positions) < 2 and not hinted:
+        return _Miss("no row near the top has the columns of a known layout")
+    missing = [(f.spelled or f.name).split()[0] for f in closest.layout.fields if f.name in closest.missing]
+    reason = f"it looks like {closest.layout.name} but has no column for {', '.join(missing)}"
+    return _Miss(reason, hinted and len(closest.positions) > len(missing))
 
 
 @lru_cache(maxsize=64)

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from sse_indices.sources.files.batch import Batch, Tally
 from sse_indices.sources.files.cells import Mask, Parsed, as_text, mask, parse_each, plain
+from sse_indices.sources.files.codes import are_canonical
 from sse_indices.sources.files.dates import DateColumn
 from sse_indices.sources.files.fields import Field
 from sse_indices.sources.files.headers import UNITS, Heading, heading
@@ -21,7 +22,7 @@ from sse_indices.sources.files.sheets import Block, Header
 from sse_indices.tables import Kind
 
 _REMARK = re.compile(
-    r"#(?![A-Z]|formula)|//|(数据|资料)?来源|备?注[:\d]|说明|免责|单位|合计|总计"
+    r"#(?![A-Z]|formula)|//|```|(数据|资料)?来源|备?注[:\d]|说明|免责|单位|合计|总计"
     r"|(?i:(data )?source|notes?\b|total\b)"
 )
 _UNIT = re.compile(r"每(?:10|十)股|[百千]?[万亿][元股手]|千[元股]|(?<=[:/、, (])[手%]|thousands|millions")
@@ -105,6 +106,8 @@ class RowReader:
             )
         if field.kind is Kind.DATE:
             return self._dates[field.name].parse(cells)
+        if field.kind is Kind.CODE and are_canonical(cells):
+            return Parsed(cells)
         return parse_each(cells, field.text_parser, pa.string())
 
     def _set_aside(self, batch: Batch, block: Block) -> None:

@@ -40,7 +40,9 @@ _STAGES |= dict.fromkeys(_ABANDONED, -2)
 def _give_dividends(batch: Batch) -> None:
     batch.skip(batch.among("stage", "预披露"), "dividends hinted at but not proposed")
     batch.refuse(
-        "code", ~batch.among("stage", *_STAGES), f"has a div_proc that is none of {' '.join(_STAGES)}"
+        "code",
+        ~batch.among("stage", *_STAGES),
+        "has an unknown div_proc; 预案, 股东大会通过 and 实施 are usual",
     )
     for stage, priority in _STAGES.items():
         batch.put("priority", priority, batch.among("stage", stage))

@@ -6,6 +6,7 @@ import html
 import re
 import zipfile
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from datetime import date
 from itertools import islice
 from pathlib import Path
@@ -68,10 +69,25 @@ def workbook_sheets(path: Path, zipped: bool) -> Iterator[WorkbookSheet]:
     """The visible sheets. One is in memory at a time."""
     limits.check_size("the workbook", path.stat().st_size, limits.WORKBOOK_BYTES)
     marks = _inspect(path) if zipped else {}
-    with path.open("rb") as stream, CalamineWorkbook.from_filelike(stream) as book:
-        for sheet in book.sheets_metadata:
-            if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible:
-                yield WorkbookSheet(book.get_sheet_by_name(sheet.name), marks.get(sheet.name, {}))
+    with path.open("rb") as stream, _panics_as_errors(), CalamineWorkbook.from_filelike(stream) as book:
+        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        hidden = [sheet.name for sheet in sheets if sheet.visible != SheetVisibleEnum.Visible]
+        for name in (sheet.name for sheet in sheets if sheet.name not in hidden):
+            sheet = WorkbookSheet(book.get_sheet_by_name(name), marks.get(name, {}))
+            if hidden:
+                sheet.notes.append(f"hidden sheets were not read: {', '.join(hidden)}")
+            yield sheet
+
+
+@contextmanager
+def _panics_as_errors() -> Iterator[None]:
+    """Some damage makes the library panic. That is no Exception, and its class cannot be imported."""
+    try:
+        yield
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":
+            raise
+        raise UnreadableError("the workbook is damaged; save it again") from None
 
 
 def _inspect(path: Path) -> dict[str, _Marks]:

@@ -11,7 +11,7 @@ import pytest
 
 from sse_indices.errors import InputError, UsageError
 from sse_indices.sources.catalog import Catalog, read_market
-from sse_indices.sources.files import limits
+from sse_indices.sources.files import limits, workbook
 from tests.sources.files.folders import ACTIONS, BAR, BAR_VALUES, PRICES, only_fault, read, rows, write
 
 REPORTS = "code,period_end,net_profit,equity\n"
@@ -43,6 +43,9 @@ DECISIONS = "index_code,action,code,start_date,replacement,reason\n"
         ("financials", "600001,20191231,1,2\n" + REPORTS, 1, "above the header"),
         ("financials", "code,period_end,equity\n", None, "no column for net_profit"),
         ("financials", "", None, "empty"),
+        ("financials", REPORTS + "600000,2.02006E+07,1,\n", 2, "not a date"),
+        ("actions_2021", "code,ex_date,cash\n", None, "no column for bonus"),
+        ("names", NAMES + "600000,20200615,\x1b[32m甲\n", 2, "damaged"),
         ("shares", "code,start_date,name,total_shares\n", None, "no column for negotiable_shares"),
         ("official_weights", "index_code,date,code\n", None, "no column for weight"),
         ("names", NAMES + "60000,20200615,甲\n", 2, "not a stock code"),
@@ -178,3 +181,34 @@ def test_limits(tmp_path, monkeypatch, name, content, lowered, cause):
     for limit, value in lowered.items():
         monkeypatch.setattr(limits, limit, value)
     assert cause in only_fault(read(tmp_path, {name: content})).cause
+
+
+def _with_hidden_sheet(path):
+    book = openpyxl.Workbook()
+    book.active.append(NAMES.strip().split(","))
+    book.create_sheet("old").sheet_state = "hidden"
+    book.save(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "note"),
+    [
+        ("names.csv", (NAMES + "600000,20200615,浦发银行\n").encode("gbk"), "read as GBK"),
+        ("names.xlsx", _with_hidden_sheet, "hidden sheets were not read: old"),
+        ("actions.csv", ACTIONS + "600000,20200615,,,,,,\n", "nothing goes ex"),
+        ("prices.csv", PRICES + BAR.replace("1200", "1200.5"), "fractions of a share"),
+        ("prices.csv", PRICES + BAR.replace("12600.25", "1.26E+04"), "dropped digits"),
+    ],
+)
+def test_assumptions_are_stated(tmp_path, name, content, note):
+    (found,) = read(tmp_path, {name: content}).notes
+    assert note in found
+
+
+def test_a_panic_in_the_workbook_library_is_a_fault(tmp_path, monkeypatch):
+    class Panicking:
+        def from_filelike(self):
+            raise type("PanicException", (BaseException,), {})
+
+    monkeypatch.setattr(workbook, "CalamineWorkbook", Panicking)
+    assert "damaged" in only_fault(read(tmp_path, {"a.xls": b"\xd0\xcf\x11\xe0"})).cause
