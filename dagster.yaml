@@ -1,9 +1,21 @@
 # Dagster's instance settings. `sse-indices` copies this file into the workspace and sets
 # SSE_INDICES_DAGSTER_URL, so runs and events are kept in the same PostgreSQL as the indices.
-storage:
-  postgres:
+run_storage:
+  module: dagster_postgres.run_storage
+  class: PostgresRunStorage
+  config: &postgres
     postgres_url:
       env: SSE_INDICES_DAGSTER_URL
+
+event_log_storage:
+  module: pipelines.event_log
+  class: EventLog
+  config: *postgres
+
+schedule_storage:
+  module: dagster_postgres.schedule_storage
+  class: PostgresScheduleStorage
+  config: *postgres
 
 telemetry:
   enabled: false
@@ -17,3 +29,8 @@ retention:
   sensor:
     purge_after_days:
       skipped: 7
+
+# Steps write to the event log, and nothing to the terminal that is worth capturing.
+compute_logs:
+  module: dagster._core.storage.noop_compute_log_manager
+  class: NoOpComputeLogManager

@@ -37,7 +37,9 @@ def build_partitions(
     """`first` and `last` bound the prices in the sources; None before the first run."""
     first, last = calendar.on_or_before(first or today).date(), last or today
     live = today - last < _LIVE
-    holidays = calendar.holidays[(calendar.holidays >= pd.Timestamp(first)) & (calendar.holidays.weekday < 5)]
+    holidays = calendar.holidays[
+        (calendar.holidays >= pd.Timestamp(first)) & (calendar.holidays.day_of_week < 5)
+    ]
     holidays = holidays[holidays.year <= max(today, last).year + 1]
     days = dg.TimeWindowPartitionsDefinition(
         cron_schedule="0 0 * * 1-5",

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
 import dagster as dg
+from dagster._core.execution.context.metadata_logging import AssetMetadataHandle, OutputMetadataAccumulator
 
 from sse_indices.errors import SseIndicesError
 from sse_indices.production.desk import Desk, open_desk
@@ -51,7 +52,11 @@ def materialise(context: dg.AssetExecutionContext, desk: Desk, work: Callable[[d
 
 
 def _attach(context: dg.AssetExecutionContext, by_partition: Mapping[str, Metadata]) -> None:
-    # The asset context's own method lists every partition of the run again on each call.
+    # `context.add_asset_metadata` copies all that it holds on each call, which takes minutes over twenty years.
     step = context.get_step_execution_context()
-    for key, metadata in by_partition.items():
-        step.add_asset_metadata(metadata, asset_key=context.asset_key, partition_key=key)
+    handles = {
+        AssetMetadataHandle(asset_key=context.asset_key, partition_key=k): v for k, v in by_partition.items()
+    }
+    step._metadata_accumulator = OutputMetadataAccumulator(
+        per_output_metadata={**step._metadata_accumulator.per_output_metadata, **handles}  # type: ignore[dict-item]
+    )

@@ -8,14 +8,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import dagster as dg
-from sqlalchemy import text
+from sqlalchemy import Connection, text
 
 from sse_indices.bundled import bundled
 from sse_indices.store import locks
 from sse_indices.store.database import Database, with_search_path
 from sse_indices.workspace import HOME_VARIABLE
 
-DAGSTER_SCHEMA = "dagster"
+DAGSTER_SCHEMA = "sse_dagster"
+_BEGUN, _COMPLETE = "Being created by sse-indices", "The Dagster runs and events of sse-indices"
 
 
 def _point_at(database: Database) -> None:
@@ -40,12 +41,24 @@ def _point_at(database: Database) -> None:
 @contextmanager
 def open_instance(database: Database) -> Iterator[dg.DagsterInstance]:
     _point_at(database)
-    with database.transaction() as connection:
-        if connection.scalar(text("SELECT to_regnamespace(:name)"), {"name": DAGSTER_SCHEMA}) is None:
-            locks.lock_for_transaction(connection, DAGSTER_SCHEMA)
+    with locks.holding(database.engine, exclusive=[DAGSTER_SCHEMA]) as connection:
+        state = connection.scalar(
+            text(f"SELECT obj_description(to_regnamespace('{DAGSTER_SCHEMA}'), 'pg_namespace')")
+        )
+        if state != _COMPLETE:
+            # Dagster creates its tables one by one, so a killed first run can leave some of them.
+            connection.execute(
+                text(f"DROP SCHEMA {DAGSTER_SCHEMA} CASCADE" if state == _BEGUN else "SELECT 1")
+            )
             connection.execute(text(f"CREATE SCHEMA IF NOT EXISTS {DAGSTER_SCHEMA}"))
-    # Two first runs would otherwise race to create Dagster's tables.
-    with locks.holding(database.engine, exclusive=[DAGSTER_SCHEMA]):
+            _mark(connection, _BEGUN)
         instance = dg.DagsterInstance.from_config(os.environ["DAGSTER_HOME"])
+        if state != _COMPLETE:
+            _mark(connection, _COMPLETE)
     with instance:
         yield instance
+
+
+def _mark(connection: Connection, state: str) -> None:
+    connection.execute(text(f"COMMENT ON SCHEMA {DAGSTER_SCHEMA} IS '{state}'"))
+    connection.commit()

@@ -69,6 +69,8 @@ def load_prices(desk: Desk, start: pd.Timestamp, end: pd.Timestamp, run_id: str)
                 desk.report(f"  loading {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}")
             _load(connection, catalog, days, run_id)
             connection.commit()
+        if len(changed) > CHUNK_DAYS:
+            inputs.analyse(connection)
         _check(desk, connection, catalog, end)
         rows = inputs.price_day_states(connection)["row_count"]
         return rows[(rows.index >= start) & (rows.index <= end)]

@@ -21,7 +21,7 @@ from sse_indices.store import binaries
 from sse_indices.store.server import database
 from sse_indices.workspace import DATABASE_VARIABLE, Workspace
 
-_SCHEMAS = ("sse_data", "sse", "dagster")
+_SCHEMAS = ("sse_data", "sse", "sse_dagster")
 _MAGIC = b"PGDMP"
 _COPY = re.compile(rb"COPY .+ FROM stdin;\r?\n")
 _END_OF_COPY = (b"\\.\n", b"\\.\r\n")

@@ -77,8 +77,10 @@ def write_difference(connection: Connection, difference: Difference, run_id: str
 
 def table_versions(connection: Connection) -> dict[str, int]:
     """Each table's last load."""
-    rows = connection.execute(text("SELECT table_name, max(load_id) FROM loads GROUP BY table_name"))
-    return dict(rows.tuples().all())
+    rows = connection.execute(
+        text("SELECT table_name, max(load_id) AS load_id FROM loads GROUP BY table_name")
+    )
+    return {row.table_name: row.load_id for row in rows}
 
 
 def table_states(connection: Connection) -> pd.DataFrame:
@@ -115,3 +117,9 @@ def set_price_days(connection: Connection, digests: Mapping[pd.Timestamp, str], 
 
 def forget_price_days(connection: Connection, days: list[date]) -> None:
     connection.execute(text("DELETE FROM price_days WHERE date = ANY(:days)"), {"days": days})
+
+
+def analyse(connection: Connection) -> None:
+    """After a large load. A server that lives for one command never gets round to it by itself."""
+    connection.execute(text("ANALYZE prices (date, code), price_days"))
+    connection.commit()

@@ -27,9 +27,7 @@ _BUILT_IN_CODES = ("000010", "000015", "000043", "950083", "950182")
 
 def index_code(connection: Connection, given: str) -> str:
     """The code of a computed index, from its code with or without zeros and suffix, or from its name."""
-    known: dict[str, str] = dict(
-        connection.execute(text("SELECT index_code, name FROM indices ORDER BY 1")).tuples().all()
-    )
+    known = {row.index_code: row.name for row in connection.execute(text("SELECT * FROM indices ORDER BY 1"))}
     for code, name in known.items():
         if names_index(given, code, name):
             return str(code)

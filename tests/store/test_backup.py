@@ -15,13 +15,13 @@ from tests.store.holders import processes, query
 
 PASSWORD = "hunter2 %@/:"
 CONTENTS = r"""
-    CREATE SCHEMA sse_data; CREATE SCHEMA sse; CREATE SCHEMA dagster;
+    CREATE SCHEMA sse_data; CREATE SCHEMA sse; CREATE SCHEMA sse_dagster;
     CREATE TABLE sse_data.levels (day int PRIMARY KEY, level float8);
     INSERT INTO sse_data.levels SELECT day, day / 3::float8 FROM generate_series(1, 25000) day;
     CREATE TABLE sse_data.empty (day int REFERENCES sse_data.levels);
     CREATE VIEW sse.levels AS SELECT * FROM sse_data.levels WHERE day % 12500 = 0;
-    CREATE TABLE dagster.runs (id serial, note text);
-    INSERT INTO dagster.runs (note) VALUES ('浦发银行'), (E'\n\\.\nCOPY x FROM stdin;\n'), (NULL);
+    CREATE TABLE sse_dagster.runs (id serial, note text);
+    INSERT INTO sse_dagster.runs (note) VALUES ('浦发银行'), (E'\n\\.\nCOPY x FROM stdin;\n'), (NULL);
 """
 TABLES = "SELECT tablename FROM pg_tables WHERE schemaname !~ '^(pg_|information_schema)' ORDER BY 1"
 
@@ -36,8 +36,8 @@ def assert_restored(workspace):
         assert query(url, "SELECT count(*) FROM sse_data.levels") == [(25000,)]
         assert query(url, "TABLE sse.levels ORDER BY 1") == [(12500, 12500 / 3), (25000, 25000 / 3)]
         notes = [("浦发银行",), ("\n\\.\nCOPY x FROM stdin;\n",), (None,)]
-        assert query(url, "SELECT note FROM dagster.runs ORDER BY id") == notes
-        assert query(url, "INSERT INTO dagster.runs DEFAULT VALUES RETURNING id") == [(4,)]
+        assert query(url, "SELECT note FROM sse_dagster.runs ORDER BY id") == notes
+        assert query(url, "INSERT INTO sse_dagster.runs DEFAULT VALUES RETURNING id") == [(4,)]
         assert query(url, "SELECT count(*) FROM pg_indexes WHERE schemaname = 'sse_data'") == [(1,)]
 
 
@@ -76,7 +76,7 @@ def test_embedded_round_trip_and_no_second_restore(dump, tmp_path):
     assert stat.S_IMODE(dump.stat().st_mode) == 0o600
     workspace = Workspace(tmp_path)
     restore(workspace, dump)
-    with pytest.raises(StoreError, match=r"already holds tables, such as dagster\.runs"):
+    with pytest.raises(StoreError, match=r"already holds tables, such as sse_dagster\.runs"):
         restore(workspace, dump)
     assert_restored(workspace)
     assert ("notes",) in ask(workspace, TABLES)

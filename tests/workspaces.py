@@ -1,0 +1,145 @@
+"""Finished workspaces, built once for all test processes, and the command line run in process."""
+
+import contextlib
+import io
+import json
+import os
+import shutil
+import signal
+import sys
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+from pathlib import Path
+from unittest import mock
+
+import pandas as pd
+import pytest
+from filelock import FileLock
+
+from pipelines.cli import main
+from sse_indices.sources.generated import generate, write_tables
+
+INDEX_CODES = ["000010", "000015", "000043", "950083", "950182"]
+# The shortest market on which all five start: SSE Dividend at review 2023-12, the others at 2022-06.
+FIRST_DAY, LAST_DAY = date(2021, 4, 1), date(2023, 12, 15)
+# Between the cut-off of review 2023-12 and its weight date, 2023-12-04. It takes effect on 2023-12-11.
+BEFORE_REVIEW = date(2023, 12, 1)
+
+
+@dataclass
+class Result:
+    code: int
+    out: str
+    err: str
+
+
+def cli(home, *arguments, expect=0, env=None):
+    """Run `sse-indices` on the workspace `home`. `expect=None` accepts any exit code."""
+    out, err, code = io.StringIO(), io.StringIO(), 0
+    handler = signal.getsignal(signal.SIGTERM)
+    with (
+        mock.patch.dict(
+            os.environ, {"SSE_INDICES_HOME": str(home), "SSE_INDICES_DATABASE_URL": ""} | (env or {})
+        ),
+        mock.patch.object(sys, "argv", ["sse-indices", *map(str, arguments)]),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+    ):
+        try:
+            main()
+        except SystemExit as exit_:
+            code = exit_.code or 0
+        finally:
+            signal.signal(signal.SIGTERM, handler)
+    assert expect is None or code == expect, err.getvalue()
+    return Result(code, out.getvalue(), err.getvalue())
+
+
+def read(home, *arguments, env=None):
+    """A reading command's result, at full precision. Dates stay text."""
+    return pd.DataFrame(json.loads(cli(home, *arguments, "--format", "json", env=env).out))
+
+
+@cache
+def _generated(end):
+    return generate(stocks=330, start=FIRST_DAY, end=end)
+
+
+def market_tables(end=LAST_DAY):
+    """The generated market as it was known on `end`. The caller may alter it."""
+    return {name: rows.copy() for name, rows in _generated(end).items()}
+
+
+def copy_of(home, to):
+    shutil.copytree(home, to, symlinks=True)
+    if os.geteuid() == 0:
+        # As root, the embedded server's files belong to the user that it runs as.
+        for path in Path(home).rglob("*"):
+            owner = path.lstat()
+            os.lchown(to / path.relative_to(home), owner.st_uid, owner.st_gid)
+    return to
+
+
+def built_once(tmp_path_factory, name, build):
+    """`build(folder)` runs in the first process that asks; the others wait for it."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
+    with FileLock(f"{folder}.lock"):
+        if not (folder / "done").exists():
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.mkdir()
+            build(folder)
+            (folder / "done").touch()
+    return folder
+
+
+def _template(tmp_path_factory, name, end):
+    def build(folder):
+        write_tables(market_tables(end), folder / "market")
+        cli(folder / "home", "run", "--data", folder / "market")
+
+    return built_once(tmp_path_factory, name, build) / "home"
+
+
+@pytest.fixture(scope="session")
+def clean_run(tmp_path_factory):
+    """One run to LAST_DAY. Never opened, so that it can be copied at any time; its data is in ../market."""
+    return _template(tmp_path_factory, "clean", LAST_DAY)
+
+
+@pytest.fixture(scope="session")
+def run_before_review(tmp_path_factory):
+    """The same, to BEFORE_REVIEW."""
+    return _template(tmp_path_factory, "before-review", BEFORE_REVIEW)
+
+
+@pytest.fixture(scope="session")
+def computed(clean_run, tmp_path_factory):
+    """A finished workspace to read from."""
+    return copy_of(clean_run, tmp_path_factory.mktemp("computed") / "home")
+
+
+@pytest.fixture
+def workspace(clean_run, tmp_path):
+    """A finished workspace of the test's own."""
+    yield copy_of(clean_run, tmp_path / "home")
+    shutil.rmtree(tmp_path / "home", ignore_errors=True)
+
+
+@pytest.fixture
+def before_review(run_before_review, tmp_path):
+    """A workspace of the test's own that has reached BEFORE_REVIEW."""
+    yield copy_of(run_before_review, tmp_path / "before")
+    shutil.rmtree(tmp_path / "before", ignore_errors=True)
+
+
+@pytest.fixture(scope="session")
+def real_workspace(real_data, tmp_path_factory):
+    """The real market and the official figures under `document`, to read from."""
+
+    def build(folder):
+        cli(folder / "home", "run", "--data", real_data / "market", "--data", real_data / "official")
+
+    template = built_once(tmp_path_factory, "real", build) / "home"
+    return copy_of(template, tmp_path_factory.mktemp("real-copy") / "home")
