@@ -35,7 +35,7 @@ def figures(rows: pd.DataFrame, market: Market) -> pd.DataFrame:
     periods, stocks = size.groupby(rows["period_end"]), size[_MAIN].groupby(rows["code"])
     medians = periods.transform("median").where(periods.transform("count") >= _FEWEST_REPORTS)
     lowest, highest = zip(*_MEDIANS.values(), strict=True)
-    outside = ((medians < lowest) | (medians > highest)) & size.notna()
+    outside = (medians.lt(list(lowest)) | medians.gt(list(highest))) & size.notna()
     period_off = outside.any(axis=1)
 
     # Each test takes the count that favours the report, so that a fault in shares is not blamed on it.
