@@ -7,6 +7,7 @@ import pandas as pd
 from sse_indices.market import Market
 from sse_indices.quality.findings import Severity
 from sse_indices.quality.rules import Rule, fold
+from sse_indices.review.standing import legal_deadline
 
 # What the median listed company can report, in CNY: a unit of 1,000 or more falls outside.
 _MEDIANS = {
@@ -23,10 +24,7 @@ _FEWEST_REPORTS = 20
 
 def public_day(rows: pd.DataFrame) -> pd.Series:
     """The announcement date, or else the legal deadline."""
-    period = rows["period_end"]
-    months = period.dt.month.map({6: 2, 12: 4}).fillna(1).to_numpy().astype("timedelta64[M]")
-    deadline = (period.to_numpy().astype("datetime64[M]") + months + 1).astype("datetime64[D]") - 1
-    return rows["announce_date"].fillna(pd.Series(deadline.astype("datetime64[us]"), index=rows.index))
+    return rows["announce_date"].fillna(legal_deadline(rows["period_end"].dropna()))
 
 
 def figures(rows: pd.DataFrame, market: Market) -> pd.DataFrame:

@@ -71,8 +71,11 @@ def test_a_faulty_row(table, row, check, severity):
     assert verdicts(table, row) == {(check, severity, DAY)}
 
 
-def test_a_row_with_no_date_blocks_every_day():
-    assert verdicts("names", {"start_date": None}) == {("empty_start_date", INVALID, "None")}
+@pytest.mark.parametrize(
+    ("table", "column"), [("names", "start_date"), ("shares", "start_date"), ("financials", "period_end")]
+)
+def test_a_row_with_no_date_blocks_every_day(table, column):
+    assert verdicts(table, {column: None, "announce_date": None}) == {(f"empty_{column}", INVALID, "None")}
 
 
 def test_overlapping_spells_warn():
