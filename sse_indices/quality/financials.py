@@ -30,7 +30,10 @@ def public_day(rows: pd.DataFrame) -> pd.Series:
 def figures(rows: pd.DataFrame, market: Market) -> pd.DataFrame:
     """Adds the yardsticks of a report's size: the market's median, the stock's other reports, its shares."""
     size = rows[_MONEY].abs().where(lambda money: money > 0)
-    periods, stocks = size.groupby(rows["period_end"]), size[_MAIN].groupby(rows["code"])
+    periods, stocks = (
+        size.groupby(rows["period_end"], dropna=False),
+        size[_MAIN].groupby(rows["code"], dropna=False),
+    )
     medians = periods.transform("median").where(periods.transform("count") >= _FEWEST_REPORTS)
     lowest, highest = zip(*_MEDIANS.values(), strict=True)
     outside = (medians.lt(list(lowest)) | medians.gt(list(highest))) & size.notna()
