@@ -13,7 +13,6 @@ import pandas as pd
 
 from sse_indices.sources.generated.files import write_prices, write_tables
 from sse_indices.sources.generated.story import Story
-from sse_indices.tables import PRICES
 
 __all__ = ["generate", "write_market", "write_tables"]
 
@@ -25,12 +24,7 @@ def generate(
 ) -> dict[str, pd.DataFrame]:
     """The input tables by name, in key order. From 330 stocks up, all five indices fill their seats."""
     story = Story(stocks, start, end, seed)
-    # Joined a column at a time, so that a large market is never in memory twice.
-    years = [{name: bars[name].copy() for name in bars} for bars in story.prices()]
-    columns = {
-        name: pd.concat([year.pop(name) for year in years], ignore_index=True) for name in PRICES.names
-    }
-    return story.reference_tables() | {"prices": pd.DataFrame(columns, copy=False)}
+    return story.reference_tables() | {"prices": story.all_prices()}
 
 
 def write_market(

@@ -76,7 +76,7 @@ def found(chance: Chance, stocks: int, start: date) -> Companies:
     cash_cow = ~new & (rank == 45)
 
     size_rank = np.where(new, chance.uniform("size", 20, max(stocks, 21)), np.maximum(rank - GIANTS + 2, 1))
-    value = np.select([giant, blockbuster], [2.6e12 - 1.5e11 * rank, 3.2e11], 2e9 + 6e11 * size_rank**-0.87)
+    value = np.select([giant, blockbuster], [1.5e12 - 6e10 * rank, 3.2e11], 2e9 + 6e11 * size_rank**-0.87)
 
     trade = chance.choice("trade", [row[1] for row in _TRADES])
     largest = ~new & (rank < len(_LARGEST))
@@ -117,7 +117,7 @@ def found(chance: Chance, stocks: int, start: date) -> Companies:
         giant=giant,
         blockbuster=blockbuster,
         value=value,
-        pe=np.where(cash_cow, 4.5, pe),
+        pe=np.where(cash_cow, 3.7, pe),
         payout=np.where(cash_cow, 0.9, payout),
         steady=giant | cash_cow | (industry == BANKS) | chance.happens("steady", 0.5),
         cash_cow=cash_cow,

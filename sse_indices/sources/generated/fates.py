@@ -61,7 +61,9 @@ class Fates:
         barred = pick("exclude", 20, 60)
         self._decide(barred, "000010", "exclude", day, "Under investigation", end_date=day + 240 * DAY)
         if year % 2:
-            entrant = pick("entrant", self._stocks * 9 // 10, everyone, among=plain & ~firms.star)
+            # A small company is surely no member yet, unless a giant has won its sector a seat for everyone.
+            crowded = ~np.isin(self._industry.astype("U2"), firms.industry[firms.giant].astype("U2"))
+            entrant = pick("entrant", self._stocks * 9 // 10, everyone, among=plain & crowded & ~firms.star)
             for code in firms.code[entrant]:
                 self._decide(pick("replace", 8, 30), "000010", "replace", day, "Spin-off", replacement=code)
         else:

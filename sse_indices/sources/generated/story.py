@@ -99,6 +99,18 @@ class Story:
             days = self._days[self._days.year == year].to_numpy()
             yield PRICES.conform(exchange.trade(self._chance.during(year), days, self._openings[year]))
 
+    def all_prices(self) -> pd.DataFrame:
+        """Copied into place year by year, so that a large market is never in memory twice."""
+        most, filled, codes = len(self._days) * self._chance.companies, 0, []
+        columns = {c.name: np.empty(most, c.kind.dtype) for c in PRICES.columns if c.name != "code"}
+        for bars in self.prices():
+            codes.append(bars["code"])
+            for name, values in columns.items():
+                values[filled : filled + len(bars)] = bars[name]
+            filled += len(bars)
+        figures = {name: values[:filled] for name, values in columns.items()}
+        return pd.DataFrame({"code": pd.concat(codes, ignore_index=True), **figures}, copy=False)
+
     def _public(self, table: str) -> pd.DataFrame:
         rows = self._ledger.rows(table)
         company = rows["company"].to_numpy()
