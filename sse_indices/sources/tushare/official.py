@@ -1,0 +1,84 @@
+"""The provider's published levels and weights, as far as the vendor carries them."""
+
+from __future__ import annotations
+
+from datetime import date
+
+import pandas as pd
+
+from sse_indices.sources.tushare.client import Client, RefusedError
+from sse_indices.sources.tushare.endpoints import INDEX_DAILY, INDEX_WEIGHT
+from sse_indices.sources.tushare.mirror import Mirror
+from sse_indices.sources.tushare.notes import about
+
+_SEATS = {"000010": 180, "000015": 50, "000043": 20, "950083": 100, "950182": 30}
+# The vendor's suffix for these is not documented, and an unknown code merely gives no rows.
+_SUFFIXES = (".SH", ".CSI")
+_TOTAL_RETURN = {"H00010": "000010", "H00015": "000015", "H00043": "000043"}
+_OVERLAP = pd.Timedelta(days=45)
+# An index may run a few members short between reviews, and weights are published to two decimals.
+_FEWEST_MEMBERS, _SUM_TOLERANCE = 0.9, 0.01
+
+
+def download_official(client: Client, mirror: Mirror, start: date, as_of: date) -> list[str]:
+    """These figures are for comparison only, so a token that may not have them gives a note."""
+    notes = []
+    for endpoint, key, codes in (
+        (INDEX_DAILY, "ts_code", [*_SEATS, *_TOTAL_RETURN]),
+        (INDEX_WEIGHT, "index_code", _SEATS),
+    ):
+        last = mirror.rows(endpoint).groupby(key)["trade_date"].max()
+        read, fresh = mirror.state.read.setdefault(endpoint.name, {}), {}
+        try:
+            for code in codes:
+                spellings = [code + suffix for suffix in _SUFFIXES]
+                for spelling in [known for known in spellings if known in last] or spellings:
+                    since = (
+                        (last[spelling] - _OVERLAP).replace(day=1)
+                        if spelling in read and spelling in last
+                        else start
+                    )
+                    fresh[spelling] = client.query(
+                        endpoint, start_date=since, end_date=as_of, **{key: spelling}
+                    )
+                    if not fresh[spelling].empty:
+                        break
+        except RefusedError as refusal:
+            notes.append(f"{refusal} The official figures are not brought up to date.")
+        mirror.replace(endpoint, [key, "trade_date"], list(fresh.values()))
+        read.update(dict.fromkeys(fresh, as_of.isoformat()))
+    return notes
+
+
+def to_official_levels(closes: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    rows = closes.assign(index_code=closes["ts_code"].str[:6], date=closes["trade_date"]).dropna()
+    key = ["index_code", "date"]
+    rows = rows.drop_duplicates(key)
+    levels = rows[rows["index_code"].isin(_SEATS)].rename(columns={"close": "level"})
+    returns = rows[rows["index_code"].isin(_TOTAL_RETURN)].replace({"index_code": _TOTAL_RETURN})
+    levels = levels.merge(returns[[*key, "close"]].rename(columns={"close": "total_return"}), how="left")
+    return levels, about("No official levels for", sorted(set(_SEATS) - set(levels["index_code"])))
+
+
+def to_official_weights(weights: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Percentages become fractions. A snapshot keeps its own date, and is taken only if it is whole."""
+    rows = (
+        pd.DataFrame(
+            {
+                "index_code": weights["index_code"].str[:6],
+                "date": weights["trade_date"],
+                "code": weights["con_code"],
+                "weight": (weights["weight"] / 100).round(12),
+            }
+        )
+        .dropna()
+        .drop_duplicates(["index_code", "date", "code"])
+    )
+    snapshots = rows.groupby(["index_code", "date"])["weight"]
+    filled = snapshots.transform("size") / rows["index_code"].map(_SEATS).astype(float)
+    whole = filled.between(_FEWEST_MEMBERS, 1) & ((snapshots.transform("sum") - 1).abs() <= _SUM_TOLERANCE)
+    broken = [
+        f"{index} on {day:%Y-%m-%d}"
+        for index, day in rows.loc[~whole, ["index_code", "date"]].itertuples(index=False)
+    ]
+    return rows[whole], about("Left out official weights with a wrong member count or sum", broken)

@@ -1,0 +1,98 @@
+"""The `financials` table, from every version of the vendor's income statements and balance sheets."""
+
+from __future__ import annotations
+
+from datetime import date, timedelta
+from functools import partial
+
+import pandas as pd
+
+from sse_indices.calendar import TradingCalendar
+from sse_indices.sources.tushare.client import Client, RefusedError
+from sse_indices.sources.tushare.endpoints import BALANCE_SHEET, INCOME, Endpoint, a_shares
+from sse_indices.sources.tushare.mirror import Mirror
+from sse_indices.sources.tushare.notes import about
+
+# Consolidated: the latest version, and the original of one that was changed.
+_LATEST, _ORIGINAL = 1, 5
+_RECENT_PERIODS, _STALEST_PERIODS, _STALEST_STOCKS = 5, 2, 20
+_REPORT = ["ts_code", "end_date"]
+_FIGURES = ["revenue", "net_profit", "equity", "rd_expense"]
+
+
+def download_statements(
+    client: Client, mirror: Mirror, master: pd.DataFrame, since: date, as_of: date
+) -> list[str]:
+    """By period where the token may ask for the whole market, else by stock. Returns notes."""
+    periods = [f"{period:%Y%m%d}" for period in pd.date_range(since, as_of, freq="QE")]
+    notes = []
+    for endpoint in (INCOME, BALANCE_SHEET):
+        topic = f"{endpoint.name} by period"
+        due = {*mirror.due(topic, periods, as_of, _STALEST_PERIODS), *periods[-_RECENT_PERIODS:]}
+        try:
+            mirror.refresh(
+                topic, endpoint, sorted(due), partial(_fetch, client, endpoint, "period"), as_of, _REPORT
+            )
+        except RefusedError:
+            topic, codes = f"{endpoint.name} by stock", master["ts_code"]
+            gone = master["delist_date"] <= pd.Timestamp(as_of)
+            stocks = mirror.due(topic, list(codes[~gone]), as_of, _STALEST_STOCKS, _last_reading_day(as_of))
+            stocks += mirror.due(topic, list(codes[gone]), as_of, stalest=0)
+            mirror.refresh(
+                topic, endpoint, stocks, partial(_fetch, client, endpoint, "ts_code"), as_of, _REPORT
+            )
+            notes.append(
+                "Below 5,000 points, reports come one stock at a time: all at each review's cut-off, "
+                "a few a day in between."
+            )
+    return notes
+
+
+def _fetch(client: Client, endpoint: Endpoint, by: str, key: str) -> pd.DataFrame:
+    asked = endpoint.whole_market if by == "period" else endpoint
+    versions = [client.query(asked, report_type=str(kind), **{by: key}) for kind in (_LATEST, _ORIGINAL)]
+    return a_shares(pd.concat(versions))
+
+
+def _last_reading_day(as_of: date) -> date:
+    """Reports are due by each cut-off. They are read on its last trading day, and once it has passed."""
+    cut_offs = [date(year, *day) for year in (as_of.year - 1, as_of.year) for day in ((4, 30), (10, 31))]
+    calendar = TradingCalendar()
+    days = [calendar.on_or_before(day).date() for day in cut_offs] + [
+        day + timedelta(days=1) for day in cut_offs
+    ]
+    return max(day for day in days if day <= as_of)
+
+
+def to_financials(income: pd.DataFrame, balance: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each version of a report whose figures differ from the one before. Returns notes too."""
+    income, early = _versions(income.dropna(subset="n_income_attr_p"))
+    balance, _ = _versions(
+        balance.rename(columns={"total_hldr_eqy_exc_min_int": "equity"}).dropna(subset="equity")
+    )
+    rows = pd.merge_asof(income, balance[[*_REPORT, "order", "equity"]], on="order", by=_REPORT)
+    earliest = income[_REPORT].merge(balance.drop_duplicates(_REPORT), on=_REPORT, how="left")["equity"]
+    rows = rows.assign(
+        revenue=rows["revenue"].fillna(rows["total_revenue"]),
+        net_profit=rows["n_income_attr_p"],
+        equity=rows["equity"].fillna(earliest),
+        rd_expense=rows["rd_exp"],
+    ).sort_values([*_REPORT, "order"])
+    figures = rows[_REPORT + _FIGURES].fillna(dict.fromkeys(_FIGURES, 0))
+    rows = rows[(figures != figures.shift()).any(axis=1)].rename(
+        columns={"ts_code": "code", "end_date": "period_end"}
+    )
+    return rows, about("Left out reports dated before their period ended", early)
+
+
+def _versions(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """One row for each report and day of publication, oldest first; and those with an impossible day."""
+    rows = rows.dropna(subset="end_date")
+    rows = rows.assign(announce_date=rows["f_ann_date"].fillna(rows["ann_date"]))
+    early = rows["announce_date"] < rows["end_date"]
+    refused = [f"{code} {day:%Y-%m-%d}" for code, day in rows.loc[early, _REPORT].itertuples(index=False)]
+    rows = rows.assign(
+        order=rows["announce_date"].fillna(rows["end_date"]), latest=rows["report_type"] == _LATEST
+    )[~early]
+    rows = rows.sort_values(["order", "latest", "update_flag"], na_position="first")
+    return rows.drop_duplicates([*_REPORT, "order"], keep="last").reset_index(drop=True), refused
