@@ -43,6 +43,7 @@ def test_a_faulty_line_gives_the_same_facts_and_the_token_is_nowhere(serve, tmp_
     assert not any(TOKEN.encode() in path.read_bytes() for path in tmp_path.rglob("*") if path.is_file())
 
 
+@pytest.mark.slow
 def test_increments_end_equal_to_one_load_and_do_not_ask_for_each_stock(serve, tmp_path):
     start = date(2024, 4, 15)
     server = serve(market(60, start, date(2024, 4, 22)))
@@ -72,6 +73,7 @@ def test_a_repeat_rewrites_nothing_and_a_correction_only_its_file(serve, tmp_pat
 
 
 @pytest.mark.parametrize("calls", [15, 42, 70])
+@pytest.mark.slow
 def test_an_interrupted_first_load_shows_nothing_and_resumes(serve, tmp_path, calls):
     server = serve()
     server.script = [None] * calls + ["echo"]
@@ -84,6 +86,7 @@ def test_an_interrupted_first_load_shows_nothing_and_resumes(serve, tmp_path, ca
     assert not [call for call in server.calls if call in done and call[1].get("ts_code", "").startswith("6")]
 
 
+@pytest.mark.slow
 def test_a_first_load_that_stops_while_writing_lacks_a_required_table(serve, tmp_path, monkeypatch):
     server, write = serve(), publish.write_file
 
@@ -150,6 +153,7 @@ def test_a_mass_suspension_is_a_whole_day(serve, tmp_path):
     assert_same_facts(tmp_path, server.tables)
 
 
+@pytest.mark.slow
 def test_a_hole_in_the_history_is_named_and_filled_later(serve, tmp_path):
     server = serve()
     whole = server.rows["daily"]
@@ -160,6 +164,7 @@ def test_a_hole_in_the_history_is_named_and_filled_later(serve, tmp_path):
     assert_same_facts(tmp_path, server.tables)
 
 
+@pytest.mark.slow
 def test_history_grows_backwards_and_is_never_cut(serve, tmp_path):
     server = serve()
     sync(tmp_path, start=date(2024, 1, 3), end=END)
@@ -184,6 +189,7 @@ def test_no_prices_at_all_is_not_a_load(serve, tmp_path):
     assert visible(tmp_path) == []
 
 
+@pytest.mark.slow
 def test_with_2000_points_reports_come_by_stock_and_are_whole_at_the_cut_off(serve, tmp_path):
     start = date(2024, 4, 15)
     server = serve(market(8, start, date(2024, 4, 22)), points=2000)
@@ -240,6 +246,7 @@ def test_a_folder_with_the_users_own_tables_is_left_alone(serve, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["state.json", "dividend.parquet"])
+@pytest.mark.slow
 def test_a_damaged_mirror_is_named(serve, tmp_path, name):
     serve()
     sync(tmp_path, start=END, end=END)
