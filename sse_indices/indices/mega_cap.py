@@ -14,6 +14,7 @@ MEGA_CAP = Index(
     name="SSE Mega-cap",
     base_date=date(2003, 12, 31),
     base_value=1000,
+    needs=(),
     rules=Rules(
         universe=(MembersOf(SSE_180),),
         selection=Top(

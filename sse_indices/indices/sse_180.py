@@ -58,6 +58,7 @@ SSE_180 = Index(
     name="SSE 180",
     base_date=date(2002, 6, 28),
     base_value=3299.06,
+    needs=(),
     rules=_DOCUMENT,
     practice={ALWAYS: _TWO_RANKS, date(2021, 6, 1): _WITH_STAR, date(2024, 12, 16): _SECTOR_NEUTRAL},
 )

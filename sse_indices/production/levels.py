@@ -57,7 +57,8 @@ def publish_levels(
                 f"The level of {index.name} on {start:%Y-%m-%d} chains on earlier days, and {missing:%Y-%m-%d} is "
                 "missing. Materialise the days from there first."
             )
-        publication, warnings = levels.Publication(connection, index.code), []
+        provenance = levels.Provenance(run_id, _rule_set(bench), code_version())
+        publication, warnings = levels.Publication(connection, index.code, provenance), []
         last = min(end, calculator.last_day)
         # A change runs through every later level, so those are restated with it, never left behind.
         furthest = max(last, pd.Timestamp(last_published or last))
@@ -85,8 +86,7 @@ def publish_levels(
             warnings += _warnings(result, calculator.changes(index, period), due)
             eve, reached = result.last_close, result.days[-1].date()
         if reached:
-            provenance = levels.Provenance(run_id, _rule_set(bench), code_version())
-            publication.finish(provenance, state["stale_cause"] or "recomputed on request")
+            publication.finish(state["stale_cause"] or "recomputed on request")
             valid_through = max(reached, state["valid_through"] or reached)
             levels.update_index(connection, index.code, valid_through=valid_through, stale_cause=None)
             if publication.restated:

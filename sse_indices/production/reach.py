@@ -44,13 +44,14 @@ def reach_of(difference: Difference, *, official_members: bool) -> Reach:
             day = min(filter(None, (early, ex)), default=None)
             return Reach(ex, early, _first(rows["announce_date"], rows["ex_date"]), day, day)
         case "financials":
-            return Reach(cut_offs=_first(rows["announce_date"].fillna(legal_deadline(rows["period_end"]))))
-        case "segments":
-            return Reach(cut_offs=_first(rows["period_end"]))
-        case "industries":
-            return Reach(cut_offs=_first(rows["start_date"]))
+            day = _first(rows["announce_date"].fillna(legal_deadline(rows["period_end"])))
+            return Reach(price_checks=day, cut_offs=day)
+        case "segments" | "industries":
+            day = _first(rows["period_end" if "period_end" in rows else "start_date"])
+            return Reach(price_checks=day, cut_offs=day)
         case "names" | "decisions" | "listing_suspensions":
-            return Reach(effectives=_first(rows["start_date"]), levels=_first(rows["start_date"]))
+            day = _first(rows["start_date"])
+            return Reach(price_checks=day, effectives=day, levels=day)
         case "official_members" | "official_weights" if official_members:
             return Reach(effectives=_first(rows["date"], less=_LONGEST_PERIOD.days))
     # The starting level is compared on every run, so official levels need no mark.

@@ -26,7 +26,13 @@ _MOST_WITHDRAWN = 0.10
 _FEW_ROWS = 10
 _MOST_LOCATED = 20
 # A change in the first can alter what the checks find in the others.
-_CHECKED_AGAINST = {"securities": tuple(REFERENCE_TABLES), "actions": ("shares",), "shares": ("actions",)}
+_CHECKED_AGAINST = {
+    "securities": tuple(REFERENCE_TABLES),
+    "actions": ("shares",),
+    "shares": ("actions", "financials"),
+    "financials": ("actions",),
+    **dict.fromkeys(("names", "industries", "segments"), ("securities",)),
+}
 
 
 def tables_due(connection: Connection, catalog: Catalog) -> list[str]:

@@ -60,7 +60,7 @@ def update_index(connection: Connection, index_code: str, **columns: object) -> 
 def read_levels(connection: Connection, index_code: str, start: date, end: date) -> pd.DataFrame:
     """By date, days without a trade included."""
     statement = (
-        f"SELECT date, {', '.join(_FIGURES)} FROM levels "
+        f"SELECT date, {', '.join(_FIGURES)}, rule_set FROM levels "
         "WHERE index_code = %(code)s AND date BETWEEN %(start)s::date AND %(end)s::date ORDER BY date"
     )
     return read_frame(connection, statement, code=index_code, start=start, end=end).set_index("date")
@@ -75,8 +75,8 @@ def read_close(connection: Connection, index_code: str, day: pd.Timestamp) -> Cl
 class Publication:
     """One index's new and changed days, written inside the caller's transaction."""
 
-    def __init__(self, connection: Connection, index_code: str) -> None:
-        self._connection, self._code = connection, index_code
+    def __init__(self, connection: Connection, index_code: str, provenance: Provenance) -> None:
+        self._connection, self._code, self._provenance = connection, index_code, provenance
         self._levels: list[pd.DataFrame] = []
         self._replaced: list[date] = []
 
@@ -90,7 +90,10 @@ class Publication:
         old = read_levels(self._connection, self._code, start, result.days[-1].date())
         figures = old.reindex(new.index)[_FIGURES].to_numpy(dtype=float)
         close = np.isclose(figures, new[_FIGURES].to_numpy(dtype=float), rtol=SAME, atol=0)
-        same = np.asarray(close.all(axis=1))
+        # Under other rules the same figure is published anew, so that it names the rules that stand.
+        same = np.asarray(
+            close.all(axis=1) & (old["rule_set"].reindex(new.index) == self._provenance.rule_set)
+        )
         replaced = [day.date() for day in old.index.difference(new.index[same])]
         self._replaced += replaced
         self._levels.append(new[~same])
@@ -102,7 +105,7 @@ class Publication:
             rows = rows[rows["date"].isin(new.index[~same])]
             copy_in(self._connection, table, rows, index_code=self._code)
 
-    def finish(self, provenance: Provenance, cause: str) -> None:
+    def finish(self, cause: str) -> None:
         """The levels go last and share one time, so that `as of` any moment shows one version."""
         connection = self._connection
         if not self._levels:
@@ -127,7 +130,7 @@ class Publication:
             new.reset_index(),
             index_code=self._code,
             published_at=now,
-            **vars(provenance),
+            **vars(self._provenance),
         )
 
     def _days(self, days: list[date]) -> dict[str, object]:

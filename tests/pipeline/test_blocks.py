@@ -1,0 +1,95 @@
+"""A fault stops its own day and every later one, and nothing before it."""
+
+import pandas as pd
+import pytest
+
+from sse_indices.sources.generated import write_tables
+from tests.pipeline.helpers import assert_same_levels, bar, folder_of, last_days, sql
+from tests.workspaces import cli, market_tables, read
+
+DAY, EVE = "2023-12-13", "2023-12-12"
+
+
+@pytest.fixture(scope="module")
+def member(computed):
+    return read(computed, "constituents", "--index", "000043", "--date", DAY)["code"].iloc[0]
+
+
+def test_a_true_but_extreme_day_goes_through_once_released(before_review, member, tmp_path):
+    tables = market_tables()
+    prices = tables["prices"]
+    since = (prices["code"] == member) & (prices["date"] >= DAY)
+    prices.loc[since, ["close", "amount"]] = (prices.loc[since, ["close", "amount"]] * 0.4).round(2)
+    later = since & (prices["date"] > DAY)
+    prices.loc[later, "prev_close"] = (prices.loc[later, "prev_close"] * 0.4).round(2)
+    write_tables(tables, tmp_path / "market")
+
+    error = cli(before_review, "run", "--data", tmp_path / "market", expect=1).err
+    assert f"Blocked: {DAY}" in error
+    assert member in error
+    assert "2023.parquet, row" in error
+    assert f"release --date {DAY}" in error
+    assert last_days(before_review) == {EVE}
+    assert read(before_review, "status")["blocked"].str.contains(DAY).all()
+    assert f"Blocked: {DAY}" in cli(before_review, "run", expect=1).err
+
+    cli(before_review, "release", "--date", DAY, "--reason", "  ", expect=2)
+    cli(before_review, "release", "--date", DAY, "--reason", "=confirmed; with the 'exchange'")
+    cli(before_review, "run")
+    assert last_days(before_review) == {"2023-12-15"}
+    released = read(before_review, "findings").dropna(subset="release_reason")
+    assert set(released["release_reason"]) == {"=confirmed; with the 'exchange'"}
+    assert "'=confirmed" in cli(before_review, "findings", "--format", "csv").out
+
+
+def test_a_missing_day_blocks_until_it_arrives(before_review, computed, tmp_path):
+    tables = market_tables()
+    missing = tables["prices"]["date"] == DAY
+    write_tables(tables | {"prices": tables["prices"][~missing]}, tmp_path / "market")
+    assert f"Blocked: {DAY}" in cli(before_review, "run", "--data", tmp_path / "market", expect=1).err
+    assert last_days(before_review) == {EVE}
+
+    cli(before_review, "run", "--data", folder_of(tmp_path / "day", prices=tables["prices"][missing]))
+    assert_same_levels(before_review, computed)
+    assert read(before_review, "findings", "--start", DAY).equals(read(computed, "findings", "--start", DAY))
+
+
+def test_a_bad_correction_leaves_what_is_published_alone(workspace, clean_run, computed, member, tmp_path):
+    tables = market_tables()
+    negative = tables["prices"][bar(tables, member, DAY)].assign(close=-1.0)
+    assert DAY in cli(workspace, "run", "--data", folder_of(tmp_path / "bad", prices=negative), expect=1).err
+    assert "only corrected data" in cli(workspace, "release", "--reason", "no", expect=1).err
+    assert_same_levels(workspace, computed)
+
+    cli(workspace, "run", "--data", clean_run.parent / "market")
+    assert read(workspace, "restatements").empty
+    assert read(workspace, "status")[["blocked", "awaiting_restatement"]].isna().all(axis=None)
+
+
+def test_bars_on_a_weekend_block_until_their_file_is_deleted(workspace, tmp_path):
+    prices = market_tables()["prices"]
+    saturday = prices[prices["date"] == "2023-12-15"].assign(date=pd.Timestamp("2023-12-16"))
+    (tmp_path / "more").mkdir()
+    saturday.to_csv(tmp_path / "more" / "prices.csv", index=False)
+    assert "2023-12-16" in cli(workspace, "run", "--data", tmp_path / "more", expect=1).err
+    (tmp_path / "more" / "prices.csv").unlink()
+    cli(workspace, "run")
+    assert sql(workspace, "SELECT max(date)::text FROM prices") == [("2023-12-15",)]
+
+
+def test_an_unreadable_file_names_its_row_and_stores_nothing(workspace, tmp_path):
+    (tmp_path / "bad").mkdir()
+    (tmp_path / "bad" / "names.csv").write_text(
+        "code,start_date,name\n600000.SH,2023-01-03,甲\n600000.SH,soon,乙\n"
+    )
+    loads = sql(workspace, "SELECT count(*) FROM loads")
+    assert "names.csv, row 3" in cli(workspace, "run", "--data", tmp_path / "bad", expect=1).err
+    assert sql(workspace, "SELECT count(*) FROM loads") == loads
+    assert cli(workspace, "run").err == ""
+
+
+def test_a_folder_that_is_no_market_says_what_it_lacks(tmp_path):
+    folder = folder_of(tmp_path / "market", securities=market_tables()["securities"])
+    error = cli(tmp_path / "home", "run", "--data", folder, expect=1).err
+    assert "supplies: names, industries, prices, shares, actions, financials" in error
+    assert "no data source" in cli(tmp_path / "home", "run", expect=2).err

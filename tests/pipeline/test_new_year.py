@@ -1,0 +1,34 @@
+"""Past the last day of the built-in calendar."""
+
+from datetime import date
+
+import pytest
+
+from sse_indices.sources.generated import generate, write_tables
+from tests.pipeline.helpers import assert_same_levels
+from tests.workspaces import cli, read
+
+
+@pytest.mark.slow
+def test_2027_runs_alike_with_and_without_a_holidays_table(tmp_path):
+    tables = generate(stocks=330, start=date(2025, 4, 1), end=date(2027, 3, 5))
+    holidays = tables["holidays"]["date"]
+    closed = {f"{day:%Y-%m-%d}" for day in holidays if day.year == 2027 and day.month < 3}
+    assert len(closed) > 3
+    write_tables(tables, tmp_path / "with")
+    write_tables({name: rows for name, rows in tables.items() if name != "holidays"}, tmp_path / "without")
+
+    def run(name, *more):
+        return cli(
+            tmp_path / f"home-{name}", "run", "--data", tmp_path / name, "--index", "000043", *more
+        ).err
+
+    assert "holidays are known" not in run("with")
+    assert "known only up to 2026-12-31" in run("without", "--end", "2026-12-02")
+    run("without", "--end", "2027-01-04")
+    assert read(tmp_path / "home-without", "levels")["date"].max() == "2027-01-04"
+    run("without")
+    assert_same_levels(tmp_path / "home-with", tmp_path / "home-without")
+    published = set(read(tmp_path / "home-without", "levels")["date"])
+    assert max(published) == "2027-03-05"
+    assert not published & closed

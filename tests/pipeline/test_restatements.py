@@ -1,0 +1,121 @@
+"""Corrected and late inputs: the result of a clean run, with the old values kept."""
+
+from datetime import UTC, datetime
+
+import pandas as pd
+import pytest
+
+from sse_indices.sources.generated import write_tables
+from tests.pipeline.helpers import assert_same_levels, bar, folder_of, sql
+from tests.workspaces import cli, market_tables, read
+
+
+def heaviest(home, day):
+    return read(home, "constituents", "--index", "000010", "--date", day)["code"].iloc[0]
+
+
+def test_a_corrected_close(before_review, clean_run, computed, tmp_path):
+    tables, day = market_tables(), "2023-12-04"
+    code = heaviest(computed, day)
+    right = tables["prices"].loc[bar(tables, code, day), "close"].item()
+    wrong = tables["prices"][bar(tables, code, day)].assign(close=round(right * 1.01, 2))
+    cli(
+        before_review,
+        "run",
+        "--data",
+        clean_run.parent / "market",
+        "--data",
+        folder_of(tmp_path / "bad", prices=wrong),
+    )
+    published, then = read(before_review, "levels"), datetime.now(UTC)
+    assert not published.equals(read(computed, "levels"))
+
+    assert "published days changed" in cli(before_review, "run", "--data", clean_run.parent / "market").err
+    assert_same_levels(before_review, computed)
+    assert read(before_review, "levels", "--as-of", then.isoformat()).equals(published)
+    assert read(before_review, "levels", "--as-of", "2001-01-01").empty
+    notices = read(before_review, "restatements", "--index", "000010")
+    first = notices.iloc[0]
+    assert first["date"] == day
+    assert f"prices corrected: {code} {day} close {wrong['close'].item():g} -> {right:g}" in first["cause"]
+    assert first["impact_bp"] == pytest.approx((first["new_level"] / first["old_level"] - 1) * 1e4)
+    assert first["impact_bp"] < 0
+    kept = sql(before_review, "SELECT old_row FROM sse.input_corrections WHERE table_name = 'prices'")
+    assert [(row["code"], row["close"]) for (row,) in kept] == [(code, wrong["close"].item())]
+
+
+def test_a_dividend_that_goes_missing_and_arrives_late(workspace, clean_run, computed, tmp_path):
+    tables = market_tables()
+    actions = tables["actions"]
+    members = read(computed, "constituents", "--index", "000043", "--date", "2023-07-03")["code"]
+    late = actions[actions["code"].isin(members) & actions["ex_date"].between("2023-06-15", "2023-10-31")]
+    late = late[(late["cash"] > 0) & (late["bonus"] == 0)].head(1)
+    write_tables(tables | {"actions": actions.drop(late.index)}, tmp_path / "without")
+    cli(workspace, "run", "--data", tmp_path / "without")
+    without, then = read(workspace, "levels"), datetime.now(UTC)
+
+    cli(workspace, "run", "--data", folder_of(tmp_path / "late", actions=late))
+    assert_same_levels(workspace, computed)
+    assert read(workspace, "levels", "--as-of", then.isoformat()).equals(without)
+    notices = read(workspace, "restatements", "--index", "000043")
+    notices = notices[pd.to_datetime(notices["restated_at"]) > then]
+    assert notices["date"].min() == f"{late['ex_date'].item():%Y-%m-%d}"
+    assert notices["cause"].str.contains(f"actions arrived late: {late['code'].item()}").all()
+
+
+def test_a_review_in_effect_keeps_its_members_until_it_is_redone(workspace, tmp_path):
+    def members():
+        review = read(workspace, "review", "--index", "950083", "--review", "2023-12")
+        return set(review.loc[review["decision"].isin(["added", "kept"]), "code"])
+
+    before = members()
+    code = min(before)
+    renamed = pd.DataFrame({"code": [code], "start_date": [pd.Timestamp("2023-11-28")], "name": ["ST改名"]})
+    result = cli(
+        workspace, "run", "--index", "950083", "--data", folder_of(tmp_path / "names", names=renamed)
+    )
+    assert members() == before
+    assert "--redo-reviews" in result.err
+
+    cli(workspace, "run", "--index", "950083", "--redo-reviews", "--start", "2023-12-01")
+    assert before - members() >= {code}
+    notices = read(workspace, "restatements", "--index", "950083")
+    assert notices["date"].min() == "2023-12-11"
+    assert "reviews redone on request" in notices["cause"].iloc[-1]
+
+
+def test_a_change_of_rule_set_is_an_explicit_restatement(workspace):
+    before, then = read(workspace, "levels"), datetime.now(UTC)
+    assert "--restate" in cli(workspace, "run", "--rules", "practice", expect=2).err
+    assert cli(workspace, "run").err == ""
+
+    cli(workspace, "run", "--rules", "practice", "--restate")
+    after = read(workspace, "levels", "--provenance")
+    assert set(after["rule_set"]) == {"practice"}
+    assert not after["level"].equals(before["level"])
+    assert read(workspace, "levels", "--as-of", then.isoformat()).equals(before)
+    assert read(workspace, "restatements")["cause"].str.contains("rules changed").all()
+
+
+def test_a_table_that_is_cut_short_is_refused(workspace, computed, tmp_path):
+    tables = market_tables()
+    write_tables(tables | {"financials": tables["financials"].head(500)}, tmp_path / "cut")
+    assert "financials: the files lack" in cli(workspace, "run", "--data", tmp_path / "cut", expect=1).err
+    assert sql(workspace, "SELECT count(*) FROM financials") == [(len(tables["financials"]),)]
+    assert_same_levels(workspace, computed)
+
+
+def test_an_official_starting_level_rescales_the_index(workspace, computed, tmp_path):
+    official = pd.DataFrame(
+        {
+            "index_code": "000043",
+            "date": pd.to_datetime(["2022-06-10", "2022-06-13"]),
+            "level": [2500.0, 3000.0],
+        }
+    )
+    cli(workspace, "run", "--data", folder_of(tmp_path / "official", official_levels=official))
+    ours, rebased = (read(home, "levels", "--index", "000043")["level"] for home in (workspace, computed))
+    assert list(ours) == pytest.approx(list(rebased * 2.5), rel=1e-12)
+    assert read(workspace, "status").set_index("index_code").loc["000043", "start"] == "official"
+    off = read(workspace, "findings").query("check_name == 'official'")
+    assert list(off["date"]) == ["2022-06-13"]
