@@ -7,12 +7,17 @@ from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from sse_indices.calendar import TradingCalendar
 from sse_indices.tables import PRICES, TABLES
 
 T = TypeVar("T")
+# Reviews make thousands of small look-ups by code, which cost several times more on Arrow's strings.
+TEXT = pd.StringDtype("python", na_value=np.nan)
 # Most stocks traded on the day itself; a few have been suspended for years.
 _LOOK_BACK_DAYS = (0, 30, 400, 40_000)
 
@@ -22,7 +27,7 @@ class Market(ABC):
 
     def __init__(self) -> None:
         self._tables: dict[str, pd.DataFrame] = {}
-        self._derived: dict[Callable[[Market], Any], Any] = {}
+        self._derived: dict[object, Any] = {}
 
     @abstractmethod
     def _read(self, name: str) -> pd.DataFrame: ...
@@ -42,10 +47,15 @@ class Market(ABC):
         """A reference table in key order; empty when it was never given."""
         if name not in self._tables:
             table = TABLES[name]
-            self._tables[name] = table.conform(self._read(name)).sort_values(
-                list(table.key), ignore_index=True
-            )
+            rows = table.conform(self._read(name)).sort_values(list(table.key), ignore_index=True)
+            self._tables[name] = rows.astype({c.name: TEXT for c in table.columns if c.kind.dtype == "str"})
         return self._tables[name]
+
+    def on_day(self, build: Callable[[Market, pd.Timestamp], T], day: pd.Timestamp) -> T:
+        """`build(self, day)`, worked out once for all the indices that ask."""
+        if (build, day) not in self._derived:
+            self._derived[build, day] = build(self, day)
+        return cast(T, self._derived[build, day])
 
     def derived(self, build: Callable[[Market], T]) -> T:
         """`build(self)`, worked out once."""
@@ -59,19 +69,20 @@ class Market(ABC):
 
     def last_bars(self, day: pd.Timestamp, codes: Collection[str]) -> pd.DataFrame:
         """Each stock's last bar with trades on or before `day`, by code. One that never traded has none."""
-        listed = self.table("securities").set_index("code")["list_date"]
-        wanted = pd.Index(list(codes), dtype="str")
-        found, end = [PRICES.empty()], day
+        wanted, found, end = set(codes), [], day
         for look_back in _LOOK_BACK_DAYS:
-            wanted = wanted[~(listed.reindex(wanted) > end).to_numpy()]
-            if wanted.empty:
-                break
             start = day - pd.Timedelta(days=look_back)
-            bars = self.bars(start, end, list(wanted))
-            found.append(bars[bars["volume"] > 0].drop_duplicates("code", keep="last"))
-            wanted = wanted.difference(pd.Index(found[-1]["code"]))
+            bars = self.bars(start, end, sorted(wanted))
+            found.append(bars[bars["volume"].to_numpy() > 0].drop_duplicates("code", keep="last"))
             end = start - pd.Timedelta(days=1)
-        return pd.concat(found).sort_values("code", ignore_index=True)
+            wanted -= set(found[-1]["code"].tolist())
+            if wanted:
+                securities = self.table("securities")
+                wanted -= set(securities.loc[securities["list_date"] > end, "code"].tolist())
+            if not wanted:
+                break
+        last = found[0] if len(found) == 1 else pd.concat(found).sort_values("code")
+        return last.reset_index(drop=True)
 
 
 class MemoryMarket(Market):
@@ -90,8 +101,12 @@ class MemoryMarket(Market):
     ) -> pd.DataFrame:
         dates = self._prices["date"]
         bars = self._prices.iloc[int(dates.searchsorted(start)) : int(dates.searchsorted(end, side="right"))]
-        return (bars if codes is None else bars[bars["code"].isin(list(codes))]).reset_index(drop=True)
+        return (bars if codes is None else bars[_among(bars["code"], codes)]).reset_index(drop=True)
 
     @cached_property
     def price_days(self) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(self._prices.loc[self._prices["volume"] > 0, "date"].unique())
+
+
+def _among(codes: pd.Series, wanted: Collection[str]) -> np.ndarray:
+    return np.asarray(pc.is_in(pa.array(codes, pa.large_string()), pa.array(list(wanted), pa.large_string())))

@@ -38,6 +38,11 @@ class Timeline:
         found = np.searchsorted(self._keys, ids * _SPAN + days, side="right") - 1
         return np.where(self._row_ids[found] == ids, found, -1)
 
+    def first_positions(self, codes: Collection[str]) -> np.ndarray:
+        """Each stock's first row, or -1."""
+        ids = np.array([self._ids.get(code, -1) for code in codes], dtype=np.int64)
+        return np.where(ids >= 0, np.searchsorted(self._row_ids[:-1], ids), -1)
+
     def numbers(self, column: str, positions: np.ndarray) -> np.ndarray:
         """A numeric column at `positions`, NaN where there is no row."""
         values: np.ndarray = np.append(self.rows[column].to_numpy(dtype=float), np.nan)[positions]

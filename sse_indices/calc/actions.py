@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from sse_indices.market import Market
+from sse_indices.market import TEXT, Market
 
 Price = TypeVar("Price", float, np.ndarray)
 
@@ -49,7 +49,7 @@ def ex_price(close: Price, cash: Price, subscribed: Price, factor: Price) -> Pri
 
 def prices_on(market: Market, day: pd.Timestamp, codes: Collection[str]) -> pd.Series:
     """Each stock's close. A suspended one keeps its last, moved by what has gone ex since."""
-    last = market.last_bars(day, codes).set_index("code")
+    last = market.last_bars(day, codes).astype({"code": TEXT}).set_index("code")
     prices = last["close"].copy()
     halted = last.loc[last["date"] < day, "date"]
     if not halted.empty:
@@ -57,4 +57,4 @@ def prices_on(market: Market, day: pd.Timestamp, codes: Collection[str]) -> pd.S
         since = since[since["ex_date"].to_numpy() > halted.reindex(since["code"]).to_numpy()]
         for code, cash, subscribed, factor in since[["code", "cash", "subscribed", "factor"]].to_numpy():
             prices[code] = ex_price(float(prices[code]), cash, subscribed, factor)
-    return prices.reindex(pd.Index(list(codes), dtype="str", name="code"))
+    return prices.reindex(pd.Index(list(codes), dtype=TEXT, name="code"))

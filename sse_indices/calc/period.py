@@ -14,7 +14,7 @@ from sse_indices.calc.holdings import Change, HoldingsPlanner
 from sse_indices.calc.index_shares import ShareRule
 from sse_indices.calc.share_history import share_history
 from sse_indices.errors import DataError
-from sse_indices.market import Market
+from sse_indices.market import TEXT, Market
 from sse_indices.timeline import day_numbers
 
 JOURNAL_COLUMNS = ["market_cap_before", "market_cap_after", "divisor_before", "divisor_after"]
@@ -89,6 +89,11 @@ class PeriodResult:
         return journal.astype(types | dict.fromkeys(JOURNAL_COLUMNS, "float64"))
 
 
+def _columns(codes: pd.Index, of: pd.Series) -> np.ndarray:
+    each, unique = pd.factorize(of)
+    return codes.get_indexer(unique.astype(TEXT))[each]
+
+
 def calculate_period(
     market: Market, basket: Basket, eve: Close, end: pd.Timestamp, base_value: float
 ) -> PeriodResult:
@@ -101,12 +106,12 @@ def calculate_period(
     planner = HoldingsPlanner(history, basket.shares, fine, day_numbers(span), len(span) - len(days))
     changes = [change for change in basket.changes if change.day <= end]
     holdings = planner.plan(basket.weight_factors, changes)
-    codes = pd.Index(holdings.codes, dtype="str")
+    codes = pd.Index(holdings.codes, dtype=TEXT)
 
     bars = market.bars(basket.eve + pd.Timedelta(days=1), end, holdings.codes)
     rows = days.get_indexer(pd.Index(bars["date"]))
     traded = (bars["volume"].to_numpy() > 0) & (rows > 0)
-    cells = (rows[traded], codes.get_indexer(pd.Index(bars["code"]))[traded])
+    cells = (rows[traded], _columns(codes, bars["code"])[traded])
     closes, prev_closes = np.full((2, len(days), len(codes)), np.nan)
     closes[0] = prices_on(market, basket.eve, holdings.codes).to_numpy()
     closes[cells] = bars["close"].to_numpy()[traded]

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from sse_indices.calc.actions import ex_actions
-from sse_indices.market import Market
+from sse_indices.market import TEXT, Market
 from sse_indices.timeline import Timeline, day_numbers
 
 EARLY_DAYS = 7
@@ -65,7 +65,7 @@ def share_history(market: Market) -> ShareHistory:
     for name in COUNTS[2:]:
         history[name] = history[name].clip(upper=history["a_shares"])
     starts = np.array(days, dtype="datetime64[D]").astype("datetime64[us]")
-    return ShareHistory(history.assign(code=pd.array(codes, dtype="str"), start_date=starts))
+    return ShareHistory(history.assign(code=pd.array(codes, dtype=TEXT), start_date=starts))
 
 
 def _completed(shares: pd.DataFrame) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 from sse_indices.calendar import TradingCalendar
 from sse_indices.production.desk import Desk
 from sse_indices.quality.findings import Finding, Severity
+from sse_indices.reports.comparison import daily_errors
 from sse_indices.review.definition import Index
 from sse_indices.store import queries
 from sse_indices.store.findings import replace_findings
@@ -46,7 +47,6 @@ def compare_with_official(desk: Desk, index: Index, start: pd.Timestamp, end: pd
     official = official[official["index_code"] == index.code]
     if official.empty:
         return pd.DataFrame(columns=["date", "error_bp"])
-    from sse_indices.reports.comparison import daily_errors
 
     with desk.database.transaction() as connection:
         state = index_states(connection)[index.code]

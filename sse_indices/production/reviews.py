@@ -114,7 +114,7 @@ def weigh_members(
                     "Materialise it first."
                 )
             outcome = calculator.weigh(index, name)
-            industries = industries_on(calculator.market, period.review.cut_off)
+            industries = calculator.market.on_day(industries_on, period.review.cut_off)
             if reviews.write_weights(connection, index.code, name, outcome, industries, run_id):
                 first_day = period.eve if period.first else period.review.effective
                 cause = state["weights_stale_cause"] or _RECOMPUTED

@@ -15,6 +15,8 @@ from sse_indices.timeline import day_numbers
 # A payout out of a loss. It fails every test, and so does any mean that it is part of.
 LOSS = -np.inf
 _FIRST_YEAR = 1990
+_YEARS_BACK = 60
+_NEVER = pd.Timestamp("2200-01-01")
 
 
 def _reports(market: Market) -> pd.DataFrame:
@@ -24,15 +26,29 @@ def _reports(market: Market) -> pd.DataFrame:
         public=reports["announce_date"].fillna(legal_deadline(ends)),
         quarter=ends.dt.year * 4 + ends.dt.quarter - 1,
     )
-    return reports.loc[ends.dt.is_quarter_end.to_numpy(), :].sort_values("public", kind="stable")
+    return pd.DataFrame(reports[ends.dt.is_quarter_end].sort_values("public", kind="stable"))
 
 
 def _payments(market: Market) -> pd.DataFrame:
+    """`amount` is on all shares on the eve of the ex-date."""
     actions = market.table("actions")
     paid = actions[actions["cash"] > 0]
     public = paid[["announce_date", "ex_date"]].min(axis=1)
     year_before = paid["ex_date"].fillna(paid["announce_date"]).dt.year - 1
-    return paid.assign(public=public, year=paid["period_end"].dt.year.fillna(year_before))
+    eve = (paid["ex_date"] - pd.Timedelta(days=1)).fillna(_NEVER)
+    year = paid["period_end"].dt.year.fillna(year_before)
+    return paid[["code", "ex_date", "cash"]].assign(
+        public=public, year=year, eve=eve, amount=_amounts(market, paid, day_numbers(eve))
+    )
+
+
+def _amounts(market: Market, paid: pd.DataFrame, days: np.ndarray) -> np.ndarray:
+    shares = market.derived(share_history)
+    rows = shares.positions(paid["code"], days)
+    # A payment from before the first share count takes that count: it still shows that cash was paid.
+    rows = np.where(rows < 0, shares.first_positions(paid["code"].tolist()), rows)
+    amounts: np.ndarray = paid["cash"].to_numpy() * shares.numbers("total_shares", rows)
+    return amounts
 
 
 class Accounts:
@@ -61,7 +77,22 @@ class Accounts:
 
     def dividend(self, back: int = 0) -> pd.Series:
         """Total cash for a fiscal year, interim payments included, in CNY."""
-        return self._pick(self._dividends, self._last_year - back)
+        return pd.Series(self.dividends[:, back], self._codes)
+
+    @cached_property
+    def dividends(self) -> np.ndarray:
+        """Stocks by fiscal years, the last first."""
+        return self._last_first(self._dividends)
+
+    @cached_property
+    def profits(self) -> np.ndarray:
+        """Likewise."""
+        return self._last_first(self._grid("net_profit")[:, 3::4])
+
+    def run_length(self, holds: np.ndarray) -> pd.Series:
+        """For how many years running, back from the last, something `holds`."""
+        length = np.logical_and.accumulate(holds, axis=1).sum(axis=1)
+        return pd.Series(np.where(self._last_year >= 0, length, np.nan), self._codes)
 
     def payout(self, back: int = 0) -> pd.Series:
         profit = self.annual("net_profit", back)
@@ -70,6 +101,10 @@ class Accounts:
     def cash_gone_ex(self, after: pd.Timestamp, end: pd.Timestamp) -> pd.Series:
         paid = self._paid[(self._paid["ex_date"] > after) & (self._paid["ex_date"] <= end)]
         return paid.groupby("code")["amount"].sum(skipna=False).reindex(self._codes, fill_value=0.0)
+
+    def _last_first(self, years: np.ndarray) -> np.ndarray:
+        columns = self._last_year[:, None] - np.arange(_YEARS_BACK)
+        return np.where(columns >= 0, np.take_along_axis(years, columns.clip(0), axis=1), np.nan)
 
     def _twelve_months(self, column: str, back: int) -> pd.Series:
         grid, quarter = self._grid(column), self._last_quarter - 4 * back
@@ -111,13 +146,9 @@ class Accounts:
     def _paid(self) -> pd.DataFrame:
         paid = self._market.derived(_payments)
         paid = paid[(paid["public"] <= self._known_by) & paid["code"].isin(self._codes)]
-        eve = paid["ex_date"] - pd.Timedelta(days=1)
-        eve = eve.where(eve < self._known_by, self._known_by)
-        shares = self._market.derived(share_history)
-        total = shares.numbers("total_shares", shares.positions(paid["code"], day_numbers(eve)))
-        # A payment from before the first share count takes that count: it still shows that cash was paid.
-        first = shares.rows.drop_duplicates("code").set_index("code")["total_shares"].reindex(paid["code"])
-        return paid.assign(amount=paid["cash"] * np.where(np.isnan(total), first.to_numpy(), total))
+        amounts, pending = paid["amount"].to_numpy(copy=True), (paid["eve"] > self._known_by).to_numpy()
+        amounts[pending] = _amounts(self._market, paid[pending], day_numbers(self._known_by))
+        return paid.assign(amount=amounts)
 
     @cached_property
     def _dividends(self) -> np.ndarray:

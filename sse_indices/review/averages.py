@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sse_indices.calc.share_history import share_history
-from sse_indices.market import Market
+from sse_indices.market import TEXT, Market
 from sse_indices.review.schedule import cut_off_of, previous_name
 from sse_indices.timeline import day_numbers
 
@@ -37,9 +37,15 @@ class Averages:
     def __init__(self, market: Market) -> None:
         self._market = market
         self._half_years: dict[str, pd.DataFrame] = {}
+        self._windows: dict[str, pd.DataFrame] = {}
 
     def of(self, review: str) -> pd.DataFrame:
         """By code, for each stock that traded in the window."""
+        if review not in self._windows:
+            self._windows[review] = self._averaged(review)
+        return self._windows[review]
+
+    def _averaged(self, review: str) -> pd.DataFrame:
         years = []
         for _ in range(YIELD_YEARS):
             earlier = previous_name(review)
@@ -58,7 +64,8 @@ class Averages:
 
 
 def _summed(market: Market, bars: pd.DataFrame) -> pd.DataFrame:
-    ids, codes = pd.factorize(bars["code"])
+    ids, found = pd.factorize(bars["code"])
+    codes = found.astype(TEXT)
     days = day_numbers(bars["date"])
     listed = market.table("securities").set_index("code")["list_date"].reindex(codes)
     # A stock with no master row is never seasoned, and so never counted.

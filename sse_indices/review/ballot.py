@@ -29,20 +29,34 @@ class Verdicts:
         """The verdicts on `codes` alone."""
         return replace(self, passed=self.passed[self.passed.index.isin(codes)])
 
-    def frame(self) -> pd.DataFrame:
-        """In `VERDICT_COLUMNS`: a number goes to `value`, words go to `detail`."""
+    def columns(self) -> dict[str, np.ndarray]:
+        """One entry per stock. A number goes to `value`, words go to `detail`."""
         codes = self.passed.index
-        value, detail = np.full(len(codes), np.nan), pd.Series(None, codes, dtype="str")
+        value, detail = np.full(len(codes), np.nan), np.full(len(codes), None, dtype=object)
         if self.value is not None and pd.api.types.is_numeric_dtype(self.value):
-            given = self.value.reindex(codes).to_numpy(dtype=float)
+            given = _aligned(self.value, codes).astype(float)
             value = np.where(np.isfinite(given), given, np.nan)
-            detail = detail.mask(np.isnan(given), "no data").mask(np.isinf(given), "loss")
+            detail[np.isnan(given)], detail[np.isinf(given)] = "no data", "loss"
         elif self.value is not None:
-            detail = self.value.reindex(codes).astype("str").fillna("no data")
-        threshold = self.threshold if isinstance(self.threshold, str) else self.threshold.reindex(codes).array
-        rank = np.nan if self.rank is None else self.rank.reindex(codes).to_numpy(dtype=float)
-        columns = (codes, self.rule, self.passed.to_numpy(dtype=bool), value, detail.array, rank, threshold)
-        return pd.DataFrame(dict(zip(VERDICT_COLUMNS, columns, strict=True)))
+            words = _aligned(self.value, codes)
+            detail = np.where(pd.isna(words), "no data", words)
+        return {
+            "code": codes.to_numpy(),
+            "passed": self.passed.to_numpy(dtype=bool),
+            "value": value,
+            "detail": detail,
+            "rank": _aligned(np.nan if self.rank is None else self.rank, codes).astype(float),
+            "threshold": _aligned(self.threshold, codes),
+        }
+
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame({"rule": self.rule, **self.columns()})[VERDICT_COLUMNS]
+
+
+def _aligned(values: pd.Series | str | float, codes: pd.Index) -> np.ndarray:
+    if not isinstance(values, pd.Series):
+        return np.full(len(codes), values, dtype=object)
+    return (values if values.index is codes else values.reindex(codes)).to_numpy()
 
 
 @dataclass(frozen=True)
@@ -97,13 +111,15 @@ class Ballot:
 
     def ranks(self, values: pd.Series, *, lowest_first: bool = False) -> pd.Series:
         """1 is best. Ties go to the larger total cap, then the lower code. No value, no rank."""
-        known = values.dropna().sort_index()
-        size = self.facts.averages["total_cap"].reindex(known.index).fillna(0.0).to_numpy()
+        numbers, rows = values.to_numpy(dtype=float), self.facts.codes.get_indexer(values.index)
+        size = np.nan_to_num(self.facts.averages["total_cap"].to_numpy()[rows])
         # Twelve digits: figures that differ by float noise alone are a tie.
-        mantissa, exponent = np.frexp(known.to_numpy(dtype=float))
+        mantissa, exponent = np.frexp(numbers)
         level = np.ldexp(mantissa.round(12), exponent)
-        order = np.lexsort((-size, level if lowest_first else -level))
-        return pd.Series(np.arange(1.0, len(known) + 1), known.index[order]).reindex(values.index)
+        ranks = np.empty(len(numbers))
+        # The master is in code order, and NaN sorts last.
+        ranks[np.lexsort((rows, -size, level if lowest_first else -level))] = np.arange(1, len(numbers) + 1)
+        return pd.Series(np.where(np.isnan(numbers), np.nan, ranks), values.index)
 
     def record(self, verdicts: Verdicts) -> None:
         self.verdicts.append(verdicts)
@@ -112,4 +128,5 @@ class Ballot:
         """Record the verdicts, and drop from the pool each stock that failed one."""
         for each in verdicts:
             self.record(each)
-            self.pool = self.pool[each.passed.reindex(self.pool, fill_value=True).to_numpy(dtype=bool)]
+            failed = each.passed.index[~each.passed.to_numpy(dtype=bool)]
+            self.pool = self.pool[~self.pool.isin(failed)]

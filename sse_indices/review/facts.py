@@ -31,17 +31,17 @@ class Facts:
 
     @cached_property
     def industries(self) -> pd.Series:
-        return industries_on(self.market, self.known_by).reindex(self.codes)
+        return self.market.on_day(industries_on, self.known_by).reindex(self.codes)
 
     @cached_property
     def names(self) -> pd.Series:
-        return names_on(self.market, self.as_of)
+        return self.market.on_day(names_on, self.as_of)
 
     @cached_property
     def st_names(self) -> pd.Series:
         """The ST name of each stock that had one at the cut-off or has one now."""
-        then = names_on(self.market, self.known_by).where(st_on(self.market, self.known_by))
-        return self.names.where(st_on(self.market, self.as_of), then)
+        then = self.market.on_day(names_on, self.known_by).where(self.market.on_day(st_on, self.known_by))
+        return self.names.where(self.market.on_day(st_on, self.as_of), then)
 
     @cached_property
     def shares(self) -> pd.DataFrame:

@@ -8,12 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from sse_indices.market import TEXT
 from sse_indices.review.accounts import Accounts
 from sse_indices.review.ballot import Ballot, Figure, Verdicts
 from sse_indices.review.standing import sectors
-
-# No run of years in the data is longer than the exchange is old.
-_LONGEST_RUN = 60
 
 
 def _average(name: str, column: str) -> Figure:
@@ -29,24 +27,19 @@ def _positive(values: pd.Series) -> pd.Series:
 
 
 def _mean(years: list[pd.Series]) -> pd.Series:
-    return pd.concat(years, axis=1).mean(axis=1, skipna=False)
+    return pd.Series(np.mean([year.to_numpy() for year in years], axis=0), years[0].index)
 
 
-def _run_length(accounts: Accounts, holds: Callable[[int], pd.Series]) -> pd.Series:
-    """For how many fiscal years running, back from the last, `holds(back)` is true."""
-    reported = accounts.annual("net_profit").notna()
-    length, unbroken = pd.Series(0.0, reported.index), reported
-    for back in range(_LONGEST_RUN):
-        unbroken = unbroken & holds(back)
-        if not unbroken.any():
-            break
-        length = length + unbroken
-    return length.where(reported)
+def _rose(years: np.ndarray) -> np.ndarray:
+    """Each year against the one before. The same cash on the same shares is no rise, float noise or not."""
+    now, before = years[:, :-1], years[:, 1:]
+    rose: np.ndarray = now - before > 1e-9 * np.abs(before)
+    return rose
 
 
-def _rose(now: pd.Series, before: pd.Series) -> pd.Series:
-    # The same cash on the same shares must not count as a rise through float noise.
-    return now - before > 1e-9 * before.abs()
+def _dividend_rose(accounts: Accounts) -> np.ndarray:
+    rose: np.ndarray = _rose(accounts.dividends) & (accounts.dividends[:, 1:] > 0)
+    return rose
 
 
 def _profit_growth(accounts: Accounts) -> pd.Series:
@@ -86,18 +79,12 @@ trailing_roe = _from_accounts("ROE (TTM)", lambda a: a.trailing("net_profit") / 
 profit_growth = _from_accounts("profit growth", _profit_growth)
 research_intensity = _from_accounts("R&D over revenue", _research_intensity)
 earnings_yield = replace(net_profit / company_cap, name="E/P (TTM)")
-paying_years = _from_accounts(
-    "consecutive years with a dividend", lambda a: _run_length(a, lambda back: a.dividend(back) > 0)
-)
+paying_years = _from_accounts("consecutive years with a dividend", lambda a: a.run_length(a.dividends > 0))
 rising_dividend_years = _from_accounts(
-    "consecutive years of dividend increases",
-    lambda a: _run_length(a, lambda back: _rose(a.dividend(back), _positive(a.dividend(back + 1)))),
+    "consecutive years of dividend increases", lambda a: a.run_length(_dividend_rose(a))
 )
 rising_profit_years = _from_accounts(
-    "consecutive years of rising net profit",
-    lambda a: _run_length(
-        a, lambda back: _rose(a.annual("net_profit", back), a.annual("net_profit", back + 1))
-    ),
+    "consecutive years of rising net profit", lambda a: a.run_length(_rose(a.profits))
 )
 
 # On the weight date.
@@ -192,7 +179,7 @@ def grouped(name: str, label: Figure, groups: Mapping[str, Collection[str]], *, 
     def compute(ballot: Ballot) -> pd.Series:
         labels = ballot.values(label)
         named = labels.map({member: group for group, members in groups.items() for member in members})
-        return named.astype("str").fillna(others).where(labels.notna())
+        return named.astype(TEXT).fillna(others).where(labels.notna())
 
     return Figure(name, compute)
 

@@ -35,7 +35,7 @@ def members_after(members: Collection[str], changes: Sequence[Change], day: pd.T
     return frozenset(held)
 
 
-def _market_exits(market: Market) -> pd.DataFrame:
+def _market_exits(market: Market) -> list[tuple[pd.Timestamp, str, str]]:
     """Each event that takes a stock out of every index, with its first day out."""
     calendar = market.calendar
     delisted = market.table("securities").dropna(subset="delist_date")
@@ -53,9 +53,11 @@ def _market_exits(market: Market) -> pd.DataFrame:
         (suspended, "start_date", "suspension from listing"),
         (spells, "day", "ST"),
     )
-    return pd.concat(
-        pd.DataFrame({"code": rows["code"], "day": rows[day], "cause": cause}) for rows, day, cause in kinds
-    )
+    return [
+        (day, code, cause)
+        for rows, column, cause in kinds
+        for day, code in zip(rows[column].tolist(), rows["code"].tolist(), strict=True)
+    ]
 
 
 @dataclass(frozen=True)
@@ -93,20 +95,25 @@ class Maintenance:
 
     def _exits(self) -> list[tuple[pd.Timestamp, str, str, str | None]]:
         """In order. What happens after the weight date, too late for the review, applies on its first day."""
+        review, calendar, held = self.review, self.market.calendar, set(self.roll.index)
+        first = review.effective
         decided = decisions_of(self.market, self.index_code, "remove", "replace")
-        decided = decided.assign(
-            day=decided["start_date"],
-            cause="committee decision",
-            named=decided["replacement"].where(decided["action"] == "replace"),
-        )
-        exits = pd.concat([decided, self.market.derived(_market_exits)])
-        # A given list may hold a stock that was delisted before the review.
-        gone = (exits["cause"] == "delisting") & exits["code"].isin(self.roll.index)
-        exits = exits[((exits["day"] > self.review.weight_date) | gone) & (exits["day"] <= self.end)]
-        first, calendar = self.review.effective, self.market.calendar
+        columns = (decided[name].tolist() for name in ("start_date", "code", "action", "replacement"))
+        exits = [
+            (
+                day,
+                code,
+                "committee decision",
+                named if action == "replace" and isinstance(named, str) else None,
+            )
+            for day, code, action, named in zip(*columns, strict=True)
+        ]
+        exits += [(day, code, cause, None) for day, code, cause in self.market.derived(_market_exits)]
         found = [
-            (max(first, calendar.on_or_after(day)), code, cause, None if pd.isna(named) else named)
-            for day, code, cause, named in exits[["day", "code", "cause", "named"]].to_numpy().tolist()
+            (max(first, calendar.on_or_after(day)), code, cause, named)
+            for day, code, cause, named in exits
+            # A given list may hold a stock that was delisted before the review.
+            if day <= self.end and (day > review.weight_date or (cause == "delisting" and code in held))
         ]
         found += [
             (change.day, change.leaver, f"left {parent.name}", None)
@@ -123,7 +130,7 @@ class Maintenance:
         market = self.market
         waiting = self.roll[self.roll["decision"].isin(["reserve", "candidate"])]
         waiting = waiting.sort_values(["decision", "rank"], ascending=[False, True])
-        securities, st = market.table("securities"), st_on(market, day)
+        securities, st = market.table("securities"), market.on_day(st_on, day)
         removed = decisions_of(market, self.index_code, "remove", "replace")
         barred = {
             *members,
@@ -138,7 +145,7 @@ class Maintenance:
         for parent in self.parents:
             eligible = eligible[eligible.isin(parent.members_on(day))]
         if limit := self.rules.selection.per_sector:
-            sector = sectors(industries_on(market, self.review.cut_off))
+            sector = sectors(market.on_day(industries_on, self.review.cut_off))
             held = sector.reindex(list(members)).value_counts()
             eligible = eligible[~sector.reindex(eligible).isin(held.index[held >= limit]).to_numpy()]
         return None if eligible.empty else str(eligible[0])

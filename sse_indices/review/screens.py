@@ -10,6 +10,7 @@ from math import floor
 
 import pandas as pd
 
+from sse_indices.market import TEXT
 from sse_indices.review.ballot import Ballot, Figure, Verdicts
 
 
@@ -63,7 +64,7 @@ class DropBottom(Screen):
         last = size - size.map({count: part_of(count, self.share) for count in size.unique().tolist()})
         scope = "" if self.within is None else f" of its {self.within.name}"
         rule = f"{self.figure.name} not in the bottom {self.share:.0%}{scope}"
-        threshold = "rank <= " + last.astype("str") + " of " + size.astype("str")
+        threshold = "rank <= " + last.astype(TEXT) + " of " + size.astype(TEXT)
         return [Verdicts(rule, ranks <= last, values, threshold, ranks)]
 
 

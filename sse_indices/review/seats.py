@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
+from sse_indices.market import TEXT
 from sse_indices.review.ballot import Ballot, Figure, Verdicts
 from sse_indices.review.figures import sector
 from sse_indices.review.screens import part_of
@@ -107,7 +108,7 @@ class Quotas:
         table["tier"] = np.where(table.index.isin(ballot.failing), _FAILING, _BUFFERED)
         table = table.loc[(queue / quota).sort_values(kind="stable").index]
         table = _give_seats(ballot, table, self.count, self.max_turnover, {}, None)
-        threshold = "top " + quota.astype("str") + f" of {self.groups.name} " + groups.astype("str")
+        threshold = "top " + quota.astype(TEXT) + f" of {self.groups.name} " + groups.astype(TEXT)
         _record(ballot, table, self.by, position, threshold)
         return table
 
@@ -179,5 +180,5 @@ def _give_seats(
 def _record(
     ballot: Ballot, table: pd.DataFrame, by: Figure, ranks: pd.Series, threshold: str | pd.Series
 ) -> None:
-    explained = table["reason"].astype("str") + " (" + threshold + ")"
+    explained = table["reason"].astype(TEXT) + " (" + threshold + ")"
     ballot.record(Verdicts(f"seat by {by.name}", table["seated"], table["score"], explained, ranks))

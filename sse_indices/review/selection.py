@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sse_indices.errors import DataError
+from sse_indices.market import TEXT
 from sse_indices.review.ballot import Ballot, Verdicts
 from sse_indices.review.definition import Rules
 from sse_indices.review.universe import NotExcluded
@@ -51,7 +52,7 @@ def select(rules: Rules, ballot: Ballot, given: Given | None = None) -> Outcome:
         raise DataError(f"No stock passes the screens of {ballot.index_code}; the last was: {last}.")
     seats = rules.selection.seat(ballot)
     members = frozenset(seats.index[seats["seated"]])
-    codes = pd.Index(sorted({*seats.index, *ballot.sitting, *(given.members if given else ())}), dtype="str")
+    codes = pd.Index(sorted({*seats.index, *ballot.sitting, *(given.members if given else ())}), dtype=TEXT)
     roll = seats.reindex(codes)
     failures = _first_failures(
         ballot, codes[~codes.isin(members) & (~codes.isin(seats.index) | codes.isin(ballot.failing))]
@@ -79,18 +80,21 @@ def select(rules: Rules, ballot: Ballot, given: Given | None = None) -> Outcome:
     ballot.record(
         Verdicts(MEMBER_RULE, pd.Series(everyone.isin(members), everyone), decisions, "", roll["rank"])
     )
-    roll = roll[ROLL_COLUMNS].astype({"decision": "str", "reason": "str", "rank": float, "score": float})
+    roll = roll[ROLL_COLUMNS].astype({"decision": TEXT, "reason": TEXT, "rank": float, "score": float})
     return Outcome(roll.rename_axis("code"), ballot.verdicts, ballot.warnings)
 
 
 def _first_failures(ballot: Ballot, codes: pd.Index) -> pd.Series:
     reasons: dict[str, str] = {}
+    wanted = set(codes)
     for verdicts in ballot.verdicts:
-        for code in verdicts.passed.index[~verdicts.passed.to_numpy(dtype=bool)].intersection(codes):
+        for code in wanted.intersection(
+            verdicts.passed.index.to_numpy()[~verdicts.passed.to_numpy(dtype=bool)]
+        ):
             value = None if verdicts.value is None else verdicts.value.get(code)
             shown = f" ({value})" if isinstance(value, str) else ""
             reasons.setdefault(code, f"fails: {verdicts.rule}{shown}")
-    return pd.Series(reasons, dtype="str")
+    return pd.Series(reasons, dtype=TEXT)
 
 
 def _overrule(ballot: Ballot, roll: pd.DataFrame, by_rules: frozenset[str], given: Given) -> frozenset[str]:

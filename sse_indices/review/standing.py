@@ -34,11 +34,14 @@ def names_on(market: Market, day: pd.Timestamp) -> pd.Series:
 
 def st_on(market: Market, day: pd.Timestamp) -> pd.Series:
     """The master name is today's, so it counts only for a listed stock that has no name history at all."""
-    history = market.derived(name_history)
+    by_master = market.derived(_st_by_master_name)
+    return by_master | market.derived(name_history).on(day)["st"].reindex(by_master.index, fill_value=False)
+
+
+def _st_by_master_name(market: Market) -> pd.Series:
     master = market.table("securities").set_index("code")
-    no_history = ~master.index.isin(history.rows["code"].unique()) & master["delist_date"].isna()
-    in_force = history.on(day)["st"].reindex(master.index, fill_value=False)
-    return in_force.astype(bool) | (_is_st(master["name"]) & no_history)
+    no_history = ~master.index.isin(market.table("names")["code"]) & master["delist_date"].isna()
+    return _is_st(master["name"]) & no_history
 
 
 def in_force(spells: pd.DataFrame, day: pd.Timestamp) -> pd.DataFrame:
@@ -47,6 +50,8 @@ def in_force(spells: pd.DataFrame, day: pd.Timestamp) -> pd.DataFrame:
 
 def decisions_of(market: Market, index_code: str, *actions: str) -> pd.DataFrame:
     decisions = market.table("decisions")
+    if decisions.empty:
+        return decisions
     return decisions[(decisions["index_code"] == index_code) & decisions["action"].isin(actions)]
 
 

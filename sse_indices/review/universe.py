@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from sse_indices.market import TEXT
 from sse_indices.review.ballot import Ballot, Figure, Verdicts
 from sse_indices.review.standing import decisions_of, in_force
 
@@ -17,7 +18,7 @@ STAR_PREFIXES = ("688", "689")
 
 
 def _dates(days: pd.Series) -> pd.Series:
-    return pd.Series(days.to_numpy().astype("datetime64[D]").astype(str), days.index, dtype="str")
+    return pd.Series(days.to_numpy().astype("datetime64[D]").astype(str), days.index, dtype=TEXT)
 
 
 def _listed_for(ballot: Ballot, months: int) -> pd.Series:

@@ -7,6 +7,7 @@ from collections.abc import Collection
 import pandas as pd
 
 from sse_indices.errors import DataError
+from sse_indices.market import TEXT
 from sse_indices.review.ballot import Ballot
 from sse_indices.review.definition import Rules
 from sse_indices.review.selection import Outcome
@@ -16,7 +17,7 @@ WEIGHT_COLUMNS = ["close", "index_shares", "target_weight", "weight_factor"]
 
 def weigh(rules: Rules, ballot: Ballot, members: Collection[str], scores: pd.Series) -> Outcome:
     """At the closes of `ballot.facts.as_of`."""
-    facts, codes = ballot.facts, pd.Index(sorted(members), dtype="str", name="code")
+    facts, codes = ballot.facts, pd.Index(sorted(members), dtype=TEXT, name="code")
     priced = codes
     if rules.weighting.neutral:
         for step in rules.universe:

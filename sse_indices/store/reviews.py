@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from sqlalchemy import Connection, text
 
+from sse_indices.market import TEXT
 from sse_indices.periods import Period
 from sse_indices.review.ballot import Verdicts
 from sse_indices.review.schedule import cut_off_of
@@ -44,7 +45,7 @@ def read_universe(connection: Connection, review: str) -> pd.DataFrame:
     rows = read_frame(
         connection, "SELECT * FROM universe WHERE review = %(review)s ORDER BY code", review=review
     )
-    return rows.drop(columns="review").set_index("code")
+    return rows.drop(columns="review").pipe(_with_text).set_index("code")
 
 
 def review_states(connection: Connection, index_code: str) -> dict[str, dict[str, Any]]:
@@ -58,12 +59,16 @@ def review_states(connection: Connection, index_code: str) -> dict[str, dict[str
     return {row["review"]: row for row in rows.records()}
 
 
+def _with_text(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.astype(dict.fromkeys(rows.select_dtypes("str"), TEXT))
+
+
 def _read(
     connection: Connection, table: str, columns: list[str], index_code: str, review: str
 ) -> pd.DataFrame:
     one_review = "index_code = %(i)s AND review = %(r)s"
     statement = f"SELECT code, {', '.join(columns)} FROM {table} WHERE {one_review} ORDER BY code"
-    return read_frame(connection, statement, i=index_code, r=review).set_index("code")
+    return read_frame(connection, statement, i=index_code, r=review).pipe(_with_text).set_index("code")
 
 
 def read_roll(connection: Connection, index_code: str, review: str) -> pd.DataFrame:
@@ -146,10 +151,10 @@ def _write_verdicts(
         text(f"DELETE FROM verdicts WHERE {_ONE_REVIEW} AND stage = :stage"), key | {"stage": stage}
     )
     verdicts = [each for each in verdicts if not each.passed.empty]
-    frames = [each.frame() for each in verdicts]
-    offsets = pa.array(np.cumsum([0, *map(len, frames)]), pa.int32())
+    frames = [each.columns() for each in verdicts]
+    offsets = pa.array(np.cumsum([0, *(len(each.passed) for each in verdicts)]), pa.int32())
     columns = {"step": list(range(1, len(frames) + 1)), "rule": [each.rule for each in verdicts]}
     for name, (source, kind) in _VERDICT_ARRAYS.items():
-        parts = pa.chunked_array([pa.array(frame[source], kind) for frame in frames], kind)
+        parts = pa.chunked_array([pa.array(frame[source], kind, from_pandas=True) for frame in frames], kind)
         columns[name] = pa.ListArray.from_arrays(offsets, parts.combine_chunks())
     copy_in(connection, "verdicts", pa.table(columns), stage=stage, **key)
