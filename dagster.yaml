@@ -1,4 +1,4 @@
-# Dagster's instance settings. `sse-indices` copies this file into the workspace and sets
+# Dagster's instance settings. `sse-indices` keeps a copy of this file in the workspace and sets
 # SSE_INDICES_DAGSTER_URL, so runs and events are kept in the same PostgreSQL as the indices.
 run_storage:
   module: dagster_postgres.run_storage
@@ -20,12 +20,22 @@ schedule_storage:
 telemetry:
   enabled: false
 
+# No newsletter dialog in front of the UI.
+nux:
+  enabled: false
+
 # Runs are serialised by database locks, which a killed run cannot leave behind, and not by this queue.
 concurrency:
   runs:
     max_concurrent_runs: -1
 
+run_queue:
+  dequeue_interval_seconds: 1
+
 retention:
+  schedule:
+    purge_after_days:
+      skipped: 7
   sensor:
     purge_after_days:
       skipped: 7

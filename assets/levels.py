@@ -39,7 +39,8 @@ def levels_asset(index: Index, partitions: Partitions) -> dg.AssetsDefinition:
 
     @dg.asset(
         name=name,
-        description=f"Closing levels, constituents and the divisor journal of {index.name}.",
+        description=f"Closing levels, constituents and the divisor journal of {index.name}. "
+        "Days before its first review stay empty.",
         group_name=group_of(index),
         metadata=schema("sse.levels", _COLUMNS),
         kinds=KINDS,

@@ -36,7 +36,7 @@ def build_partitions(
 ) -> Partitions:
     """`first` and `last` bound the prices in the sources; None before the first run."""
     first, last = calendar.on_or_before(first or today).date(), last or today
-    live = today - last < _LIVE
+    live, this_day = today - last < _LIVE, calendar.on_or_before(today)
     holidays = calendar.holidays[
         (calendar.holidays >= pd.Timestamp(first)) & (calendar.holidays.day_of_week < 5)
     ]
@@ -47,7 +47,8 @@ def build_partitions(
         timezone=TIMEZONE,
         start=_midnight(first),
         end=None if live else _midnight(calendar.after(last)),
-        end_offset=1 + len(calendar.days(today + timedelta(days=1), last)),
+        # Today is a partition once it has prices. Before that it would fail a backfill of all partitions.
+        end_offset=len(calendar.days(this_day, last)),
         exclusions=[_midnight(day) for day in holidays],
     )
     names = review_names(first.year - 1, max(today, last).year + 1)
@@ -62,9 +63,7 @@ def build_partitions(
         start=_review_start(first_review),
         end=None if live else _review_start(next_name(last_review)),
         # The coming review is selected weeks before its partition's own time begins.
-        end_offset=max(
-            2, 1 + sum(today < _review_start(name).date() for name in names if name <= last_review)
-        ),
+        end_offset=1 + sum(today < _review_start(name).date() for name in names if name <= last_review),
     )
     return Partitions(days, reviews)
 

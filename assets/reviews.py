@@ -17,6 +17,7 @@ UNIVERSE = "universe"
 STANDING = ("securities", "names", "decisions", "listing_suspensions")
 _SELECTION_COLUMNS = {
     "code": "Stock code",
+    "name": "Short name",
     "decision": "added, kept, removed or reserve",
     "rank": "Among the candidates",
     "reason": "The rule that decided it",
@@ -86,6 +87,8 @@ def selection_asset(index: Index, partitions: Partitions) -> dg.AssetsDefinition
             for name, outcome in select_members(desk, index, review_range(context), context.run.run_id):
                 roll = outcome.table
                 changes = roll[roll["decision"].isin(["added", "removed"])].sort_values(["decision", "rank"])
+                names = desk.market().table("securities").set_index("code")["name"]
+                changes = changes.assign(name=names.reindex(changes.index))
                 done[name] = _warned(context, desk, index, name, outcome) | {
                     "dagster/partition_row_count": len(members_of(roll)),
                     "added": int((roll["decision"] == "added").sum()),

@@ -2,50 +2,44 @@
 
 from __future__ import annotations
 
+import hashlib
 import logging
-from contextlib import suppress
+import shutil
+from collections.abc import Callable
 
-from sqlalchemy.exc import SQLAlchemyError
+from sse_indices.workspace import Workspace
 
-from sse_indices.production.desk import Desk
-from sse_indices.store.configuration import read_configuration, remember
-
+# What has been sent is noted in files, because the database may be the very thing that failed.
+_SENT = "alerts"
 _SECONDS = 10
 
 
-def alert(desk: Desk, event: str, message: str) -> None:
-    """The same message is sent once, however often the schedule retries. Failing to send stops nothing."""
-    url = desk.workspace.settings.webhook_url
-    if not url or message == _last_sent(desk):
+def alert(
+    workspace: Workspace, event: str, message: str, report: Callable[[str], None], run_id: str | None = None
+) -> None:
+    """Each message is sent once, until a run succeeds. Failing to send stops nothing."""
+    if not (url := workspace.settings.webhook_url):
+        return
+    sent = workspace.folder(_SENT) / hashlib.sha256(message.encode(errors="replace")).hexdigest()
+    if sent.exists():
         return
     import httpx
 
     event = "blocked" if message.startswith("Blocked") else event
-    body = {"text": f"sse-indices: {event}. {message}", "event": event, "message": message}
-    # httpx logs each URL, and a webhook's URL is its secret.
-    logging.getLogger("httpx").setLevel(logging.WARNING)
+    body = {"text": f"sse-indices: {event}. {message}", "event": event, "message": message, "run_id": run_id}
+    # These log each URL, and a webhook's URL is its secret.
+    for name in ("httpx", "httpcore"):
+        logging.getLogger(name).setLevel(logging.WARNING)
     try:
         status = httpx.post(url, json=body, timeout=_SECONDS).status_code
-    except (httpx.HTTPError, httpx.InvalidURL) as error:
-        desk.report(f"The webhook could not be reached ({type(error).__name__}).")
+    except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
+        report(f"The webhook could not be reached ({type(error).__name__}).")
         return
     if status >= 300:
-        desk.report(f"The webhook answered with status {status}.")
+        report(f"The webhook answered with status {status}.")
     else:
-        _note(desk, message)
+        (workspace.folder(_SENT) / sent.name).touch()
 
 
-def clear_alert(desk: Desk) -> None:
-    _note(desk, None)
-
-
-def _last_sent(desk: Desk) -> str | None:
-    with suppress(SQLAlchemyError), desk.database.transaction() as connection:
-        return read_configuration(connection).last_alert
-    return None
-
-
-def _note(desk: Desk, message: str | None) -> None:
-    # The database may be the very thing that failed.
-    with suppress(SQLAlchemyError), desk.database.transaction() as connection:
-        remember(connection, last_alert=message)
+def clear_alerts(workspace: Workspace) -> None:
+    shutil.rmtree(workspace.home / _SENT, ignore_errors=True)

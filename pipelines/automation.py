@@ -1,18 +1,17 @@
 """Unattended production: the job that does all that is due, and what sets it off."""
 
-from collections.abc import Iterator
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import dagster as dg
 
-from assets.resources import attempt
 from pipelines import jobs
 from pipelines.alerts import alert
-from pipelines.launcher import PLANNED_TAG, Launcher
+from pipelines.launcher import Launcher
 from pipelines.planner import run_due
+from pipelines.runs import PLANNED_TAG
 from sse_indices.calendar import TIMEZONE
-from sse_indices.errors import UsageError
+from sse_indices.errors import SseIndicesError, UsageError
 from sse_indices.production import monitoring
 from sse_indices.production.desk import Desk
 from sse_indices.production.request import Request
@@ -20,11 +19,18 @@ from sse_indices.sources.catalog import folders_signature
 from sse_indices.store import locks
 
 PRODUCTION = "production"
+_ATTEMPT_TAG = "sse-indices/attempt-at"
+# The same files are tried this often in a day. A vendor is asked until about midnight, then each hour.
+_FILE_ATTEMPTS, _VENDOR_ATTEMPTS = 3, 34
 
 
 @dg.op(description="What `sse-indices run` does. Each stage shows as a run of its own.")
 def do_what_is_due(context: dg.OpExecutionContext, desk: dg.ResourceParam[Desk]) -> None:
-    attempt(desk, lambda: run_due(desk, context.instance, Request()))
+    try:
+        run_due(desk, context.instance, Request())
+    except SseIndicesError as error:
+        alert(desk.workspace, "run failed", str(error), desk.report, context.run.run_id)
+        raise dg.Failure(str(error), allow_retries=False) from None
     Launcher(desk, context.instance).run(jobs.LATENESS)
 
 
@@ -37,7 +43,7 @@ def production() -> None:
 
 def _busy(desk: Desk) -> bool:
     with desk.database.transaction() as connection:
-        return not locks.is_free(connection, locks.RUN)
+        return locks.is_held(connection, locks.RUN)
 
 
 def _days_behind(desk: Desk, expected: datetime) -> list[str]:
@@ -63,14 +69,23 @@ def after_the_close(
     expected = monitoring.day_expected(calendar, now, monitoring.DATA_EXPECTED)
     if not desk.folders():
         return dg.SkipReason("No data source yet: `sse-indices run --data DIR` names one.")
-    if not _days_behind(desk, expected):
+    if not (behind := _days_behind(desk, expected)):
         closed = "" if calendar.is_trading_day(now.date()) else "The exchange is closed today. "
         return dg.SkipReason(f"{closed}The levels of {expected:%Y-%m-%d} are out.")
     if _busy(desk):
         return dg.SkipReason("A run is under way.")
-    if not configuration.vendor and configuration.signature == _signature(desk):
+    signature = "" if configuration.vendor else _signature(desk)
+    if signature == configuration.signature and monitoring.last_levels(desk).keys() >= set(behind):
         return dg.SkipReason(f"Waiting for the data of {expected:%Y-%m-%d}: no file has changed.")
-    return dg.RunRequest(run_key=f"{now:%Y-%m-%dT%H:%M}")
+    tags = {_ATTEMPT_TAG: f"{expected:%Y-%m-%d} {signature[:12]}".strip()}
+    attempts = context.instance.get_runs_count(dg.RunsFilter(tags=tags))
+    if configuration.vendor and attempts >= _VENDOR_ATTEMPTS and now.minute:
+        return dg.SkipReason(f"The vendor is late with {expected:%Y-%m-%d}; asking once an hour.")
+    if not configuration.vendor and attempts >= _FILE_ATTEMPTS:
+        return dg.SkipReason(
+            f"{attempts} runs have failed on these files. Waiting for a change, or the next day."
+        )
+    return dg.RunRequest(run_key=f"{now:%Y-%m-%dT%H:%M}", tags=tags)
 
 
 @dg.schedule(
@@ -86,8 +101,10 @@ def at_the_deadline(
     now = _tick(context)
     if not desk.market().calendar.is_trading_day(now.date()):
         return dg.SkipReason("The exchange is closed today.")
+    if not desk.folders():
+        return dg.SkipReason("No data source yet.")
     if late := _days_behind(desk, now):
-        alert(desk, "late", f"No level for {now:%Y-%m-%d} yet: {', '.join(late)}.")
+        alert(desk.workspace, "late", f"No level for {now:%Y-%m-%d} yet: {', '.join(late)}.", desk.report)
     return dg.RunRequest(run_key=f"{now:%Y-%m-%d}")
 
 
@@ -129,11 +146,12 @@ def new_files_sensor(seconds: int) -> dg.SensorDefinition:
     default_status=dg.DefaultSensorStatus.RUNNING,
     description="Tells the webhook of a failed backfill or manual run.",
 )
-def failed_runs(context: dg.RunFailureSensorContext, desk: dg.ResourceParam[Desk]) -> Iterator[dg.SkipReason]:
+def failed_runs(context: dg.RunFailureSensorContext, desk: dg.ResourceParam[Desk]) -> None:
     run, steps = context.dagster_run, context.get_step_failure_events()
     # Production reports its own failures, unless it died.
     if PLANNED_TAG not in run.tags and not (run.job_name == PRODUCTION and steps):
         reasons = [step.step_failure_data.user_failure_data for step in steps]
-        said = " ".join(reason.description or "" for reason in reasons if reason)
-        alert(desk, "run failed", f"Run {run.run_id} of {run.job_name} failed. {said}".strip())
-    yield dg.SkipReason("Seen.")
+        said = " ".join(dict.fromkeys(reason.description or "" for reason in reasons if reason))
+        what = ", ".join(sorted(str(step.step_key) for step in steps)) or run.job_name
+        message = f"{what} failed. {said or 'The Dagster UI has the details.'}"
+        alert(desk.workspace, "run failed", message, desk.report, run.run_id)

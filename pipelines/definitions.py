@@ -4,7 +4,7 @@ import dagster as dg
 
 from assets.graph import workspace_partitions
 from assets.resources import desk_resource
-from pipelines import automation
+from pipelines import automation, workers
 from pipelines.jobs import asset_definitions
 from sse_indices.production.desk import open_desk
 from sse_indices.workspace import Workspace
@@ -22,6 +22,6 @@ def defs() -> dg.Definitions:
             schedules=[automation.after_the_close, automation.at_the_deadline],
             sensors=[automation.new_files_sensor(workspace.settings.sensor_seconds), automation.failed_runs],
             resources={"desk": desk_resource},
-            executor=dg.in_process_executor,
+            executor=workers.executor(workspace),
         ),
     )

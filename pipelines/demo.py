@@ -11,6 +11,7 @@ from pathlib import Path
 
 from sse_indices.production.desk import Desk, open_desk
 from sse_indices.production.request import Request
+from sse_indices.reports.factsheet import write_factsheet
 from sse_indices.sources.generated import write_market
 from sse_indices.store import queries
 from sse_indices.workspace import HOME_VARIABLE, Workspace
@@ -38,12 +39,15 @@ def run_demo(report: Callable[[str], None], run: Callable[[Desk, Request], None]
         run(desk, Request(folders=[market], generated=True))
         with desk.database.snapshot() as connection:
             member = queries.constituents(connection, "000043").records()[0]["code"]
+            factsheet = workspace.folder("reports") / "factsheet.html"
+            write_factsheet(connection, factsheet)
     command = (
         "sse-indices"
         if shutil.which("sse-indices")
         else shlex.quote(str(Path(sys.executable).with_name("sse-indices")))
     )
-    report("\nThese are generated data. To look around:\n")
+    report(f"\nThese are generated data. Their factsheet is {factsheet}\nTo look around:\n")
     report(f"  export {HOME_VARIABLE}={shlex.quote(str(workspace.home))}")
-    for arguments in ("status", "review --index 000043", f"explain {member} --index 000043", "ui"):
+    of_mega_cap = [f"{words} --index 000043" for words in ("review", f"explain {member}", "preview")]
+    for arguments in ("status", *of_mega_cap, "ui"):
         report(f"  {command} {arguments}")

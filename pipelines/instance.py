@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import logging
 import os
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -21,10 +21,10 @@ _BEGUN, _COMPLETE = "Being created by sse-indices", "The Dagster runs and events
 
 def _point_at(database: Database) -> None:
     """Through the environment, which Dagster's child processes inherit. The URL is written to no file."""
-    home = database.workspace.folder("dagster")
-    if not (home / "dagster.yaml").exists():
+    home, settings = database.workspace.folder("dagster"), bundled("dagster.yaml").read_bytes()
+    if not (home / "dagster.yaml").exists() or (home / "dagster.yaml").read_bytes() != settings:
         partial = home / f".dagster.yaml.{os.getpid()}"
-        shutil.copyfile(bundled("dagster.yaml"), partial)
+        partial.write_bytes(settings)
         partial.replace(home / "dagster.yaml")
     # Dagster's storage fails on psycopg 3.
     url = with_search_path(database.url, DAGSTER_SCHEMA).set(drivername="postgresql+psycopg2")
@@ -41,6 +41,13 @@ def _point_at(database: Database) -> None:
 @contextmanager
 def open_instance(database: Database) -> Iterator[dg.DagsterInstance]:
     _point_at(database)
+    # With no handler, Dagster's and SQLAlchemy's retries would be printed, tracebacks and all.
+    logging.basicConfig(handlers=[logging.NullHandler()])
+    with database.retrying(lambda: _instance(database), lambda message: None) as instance:
+        yield instance
+
+
+def _instance(database: Database) -> dg.DagsterInstance:
     with locks.holding(database.engine, exclusive=[DAGSTER_SCHEMA]) as connection:
         state = connection.scalar(
             text(f"SELECT obj_description(to_regnamespace('{DAGSTER_SCHEMA}'), 'pg_namespace')")
@@ -55,8 +62,7 @@ def open_instance(database: Database) -> Iterator[dg.DagsterInstance]:
         instance = dg.DagsterInstance.from_config(os.environ["DAGSTER_HOME"])
         if state != _COMPLETE:
             _mark(connection, _COMPLETE)
-    with instance:
-        yield instance
+    return instance
 
 
 def _mark(connection: Connection, state: str) -> None:

@@ -15,7 +15,7 @@ import pandas as pd
 from assets.inputs import RESTATE_TAG
 from assets.reviews import UNIVERSE, key_of
 from pipelines import jobs
-from pipelines.alerts import alert, clear_alert
+from pipelines.alerts import alert, clear_alerts
 from pipelines.launcher import Launcher
 from sse_indices.errors import DataError, NotReadyError, SseIndicesError, UsageError
 from sse_indices.production.desk import Desk
@@ -53,9 +53,10 @@ def run_due(desk: Desk, instance: dg.DagsterInstance, request: Request) -> None:
     except UsageError:
         raise
     except Exception as error:
-        alert(desk, "run failed", str(error) if isinstance(error, SseIndicesError) else type(error).__name__)
+        message = str(error) if isinstance(error, SseIndicesError) else type(error).__name__
+        alert(desk.workspace, "run failed", message, desk.report)
         raise
-    clear_alert(desk)
+    clear_alerts(desk.workspace)
 
 
 class _Plan:
@@ -78,11 +79,15 @@ class _Plan:
         problems = [*self._blocked(), *dict.fromkeys(self._launcher.failures)] or list(
             filter(None, [waiting])
         )
+        # After a run for some days or some indices, the schedule still has the rest to do.
+        whole = self._end is None and not self._request.indices
         with desk.database.transaction() as connection:
-            if not self._launcher.failures and self._end is None:
+            if whole and not self._launcher.failures:
                 remember(connection, signature=signature)
         if problems:
             raise DataError("\n".join(problems))
+        if whole:
+            self._launcher.fill_gaps()
 
     def _load_tables(self) -> bool:
         catalog = self._desk.catalog()

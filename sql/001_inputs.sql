@@ -208,7 +208,6 @@ CREATE TABLE configuration (
     generated boolean NOT NULL DEFAULT false,
     first_day date,
     last_day date,
-    signature text,
-    last_alert text
+    signature text
 );
 INSERT INTO configuration DEFAULT VALUES;

@@ -1,1 +1,26 @@
-"""Shanghai Stock Exchange equity indices."""
+"""Shanghai Stock Exchange equity indices.
+
+`read_workspace` gives what a workspace has published, and `calculate` works from data folders in memory.
+Both are imported on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sse_indices.api import Results, WorkspaceResults, read_workspace
+    from sse_indices.errors import SseIndicesError
+    from sse_indices.in_memory import Calculation, calculate
+
+__all__ = ["Calculation", "Results", "SseIndicesError", "WorkspaceResults", "calculate", "read_workspace"]
+_MODULES = {"Calculation": "in_memory", "calculate": "in_memory", "SseIndicesError": "errors"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_MODULES.get(name, 'api')}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -8,7 +8,7 @@ import sys
 
 import typer
 
-from pipelines.cli import operating, reading
+from pipelines.cli import operating, reading, reports
 from sse_indices.errors import SseIndicesError
 
 app = typer.Typer(
@@ -19,7 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (operating, reading):
+for module in (operating, reading, reports):
     app.add_typer(module.commands)
 
 

@@ -13,7 +13,7 @@ import typer
 
 from pipelines.cli.options import FormatOption, SomeIndices, day_option
 from pipelines.cli.output import Format, say, show
-from sse_indices.errors import UsageError
+from sse_indices.errors import StoreError, UsageError
 from sse_indices.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -111,8 +111,15 @@ def run(
         restate=restate,
         redo_reviews=redo_reviews,
     )
-    with open_desk(Workspace.from_environment(), say) as desk:
-        run_and_show(desk, request, output)
+    workspace = Workspace.from_environment()
+    try:
+        with open_desk(workspace, say) as desk:
+            run_and_show(desk, request, output)
+    except StoreError as error:
+        from pipelines.alerts import alert
+
+        alert(workspace, "run failed", str(error), say)
+        raise
 
 
 @commands.command()
@@ -121,6 +128,21 @@ def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 3000) -> None:
     from pipelines.services import serve
 
     serve(Workspace.from_environment(), port, say)
+
+
+@commands.command()
+def worker(processes: Annotated[int, typer.Option(min=1, help="Steps at a time.")] = 1) -> None:
+    """Execute the steps of runs as a Celery worker, until interrupted."""
+    from pipelines import workers
+
+    workspace = Workspace.from_environment()
+    if not workers.chosen(workspace):
+        raise UsageError(
+            f'No run would use a worker. Put executor = "celery" in {workspace.home}/settings.toml.'
+        )
+    from pipelines.celery_queue import work
+
+    work(workspace, processes, say)
 
 
 @commands.command()

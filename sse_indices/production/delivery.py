@@ -1,21 +1,73 @@
-"""Write each day's delivery files into the workspace."""
+"""Write a day's delivery files: into the workspace for the daily asset, or wherever a user asks."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
+from sse_indices.errors import DataError, NotReadyError
+from sse_indices.production.day_tables import day_delivery
 from sse_indices.production.desk import Desk
+from sse_indices.reports.delivery import write_delivery
 from sse_indices.review.definition import Index
+from sse_indices.store import locks
+from sse_indices.store.configuration import read_configuration
+from sse_indices.store.levels import index_states, update_index
+
+_EXPORTING = "export"
 
 
 def deliver(
     desk: Desk, index: Index, start: pd.Timestamp, end: pd.Timestamp
 ) -> Iterator[tuple[pd.Timestamp, Path]]:
-    from sse_indices.store.levels import update_index
+    """Days before the index's start, and days on which no member traded, have no files."""
+    with desk.computing(index) as bench:
+        connection, calculator = bench.connection, bench.calculator
+        state, generated = index_states(connection).get(index.code), read_configuration(connection).generated
+        for day in calculator.market.calendar.days(max(start, calculator.periods.first(index).eve), end):
+            if state is None or day.date() > (state["valid_through"] or date.min):
+                raise NotReadyError(
+                    f"The level of {index.name} on {day:%Y-%m-%d} is missing or out of date. Materialise it first."
+                )
+            delivery = day_delivery(bench, index, day)
+            folder = desk.workspace.folder("delivery") / f"{day:%Y-%m-%d}" / index.code
+            if delivery:
+                write_delivery(folder, day.date(), [delivery], generated=generated, own_folder=True)
+            if day.date() > (state["delivered_through"] or date.min):
+                update_index(connection, index.code, delivered_through=day.date())
+                connection.commit()
+            if delivery:
+                yield day, folder
 
-    with desk.database.transaction() as c:
-        update_index(c, index.code, delivered_through=end.date())
-    yield from ()
+
+def export(desk: Desk, chosen: Sequence[str], day: date | None, folder: Path) -> list[Path]:
+    """With no day, the last published. With none `chosen`, each index that has a level that day."""
+    indices = list(dict.fromkeys(map(desk.registry.find, chosen))) or list(desk.registry)
+    with desk.computing() as bench:
+        connection = bench.connection
+        states = index_states(connection)
+        published = {i: states[i.code] for i in indices if states.get(i.code, {}).get("last_day")}
+        if not published:
+            raise DataError("No level is published yet. Run `sse-indices run` first.")
+        day = day or max(state["last_day"] for state in published.values())
+        if not bench.calculator.market.calendar.is_trading_day(day):
+            raise DataError(f"{day} is not a trading day.")
+        deliveries, absent = [], []
+        for index in indices if chosen else published:
+            state = published.get(index)
+            if delivery := day_delivery(bench, index, pd.Timestamp(day)):
+                deliveries.append(delivery)
+                if state and day > (state["valid_through"] or date.min):
+                    desk.report(f"Warning: {index.code} awaits a restatement: {state['stale_cause']}.")
+            else:
+                held = f" It runs from {state['start_date']} to {state['last_day']}." if state else ""
+                absent.append(f"{index.code} has no level on {day}.{held}")
+        if absent and (chosen or not deliveries):
+            raise DataError("\n".join(absent))
+        for note in absent:
+            desk.report(note)
+        locks.lock_for_transaction(connection, _EXPORTING)
+        return write_delivery(folder, day, deliveries, generated=read_configuration(connection).generated)

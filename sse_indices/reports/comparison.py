@@ -56,10 +56,10 @@ def compare_lists(
     weighed, named = _typed(official_weights, "code", "weight"), _typed(official_members, "code", "weight")
     lists = _weights_by_day(named) | _weights_by_day(weighed)
     ours = _weights_by_day(held)
-    our_days = {code: pd.DatetimeIndex(days.unique()) for code, days in held.groupby("index_code")["date"]}
+    our_days = {str(code): pd.DatetimeIndex(d.unique()) for code, d in held.groupby("index_code")["date"]}
     rows = []
     for (index_code, day), theirs in sorted(lists.items()):
-        days = our_days.get(index_code, pd.DatetimeIndex([]))
+        days = our_days.get(str(index_code), pd.DatetimeIndex([]))
         days = days[(days <= day) & (days >= day - _LONGEST_HOLIDAY)]
         if days.empty:
             continue
@@ -151,7 +151,7 @@ def _list_summary(lists: pd.DataFrame) -> dict[str, object]:
 
 def _weights_by_day(rows: pd.DataFrame) -> dict[tuple[object, pd.Timestamp], pd.Series]:
     days = rows.set_index("code").groupby(_KEY)["weight"]
-    return dict(iter(days))  # type: ignore[arg-type]
+    return dict(iter(days))
 
 
 def _rms(errors: pd.Series) -> float:

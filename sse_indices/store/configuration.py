@@ -20,7 +20,6 @@ class Configuration:
     last_day: date | None
     # Of the data folders, when a run last went through them to the end.
     signature: str | None
-    last_alert: str | None
 
 
 _NAMES = [field.name for field in fields(Configuration)]

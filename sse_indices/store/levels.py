@@ -91,9 +91,8 @@ class Publication:
         figures = old.reindex(new.index)[_FIGURES].to_numpy(dtype=float)
         close = np.isclose(figures, new[_FIGURES].to_numpy(dtype=float), rtol=SAME, atol=0)
         # Under other rules the same figure is published anew, so that it names the rules that stand.
-        same = np.asarray(
-            close.all(axis=1) & (old["rule_set"].reindex(new.index) == self._provenance.rule_set)
-        )
+        same_rules = old["rule_set"].reindex(new.index) == self._provenance.rule_set
+        same = np.asarray(close.all(axis=1) & same_rules.to_numpy())
         replaced = [day.date() for day in old.index.difference(new.index[same])]
         self._replaced += replaced
         self._levels.append(new[~same])

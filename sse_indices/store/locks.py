@@ -21,6 +21,15 @@ def is_free(connection: Connection, name: str) -> bool:
     return bool(connection.scalar(text(f"SELECT pg_try_advisory_xact_lock_shared({_KEY})"), {"name": name}))
 
 
+def is_held(connection: Connection, name: str) -> bool:
+    """By anyone, shared or not. Unlike `is_free`, it only looks."""
+    statement = (
+        "SELECT EXISTS (SELECT FROM pg_locks l JOIN pg_database d ON d.oid = l.database WHERE locktype = 'advisory' "
+        f"AND datname = current_database() AND (CAST(classid AS integer), CAST(objid AS integer)) = ({_KEY}))"
+    )
+    return bool(connection.scalar(text(statement), {"name": name}))
+
+
 @contextmanager
 def holding(
     engine: Engine,

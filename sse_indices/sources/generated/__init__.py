@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from sse_indices.sources.generated.files import write_prices, write_tables
 from sse_indices.sources.generated.story import Story
+from sse_indices.sources.writer import write_prices, write_tables
 
 __all__ = ["generate", "write_market", "write_tables"]
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from sse_indices.errors import SourceError, UsageError
-from sse_indices.sources.generated.files import write_file
+from sse_indices.files import write_atomically
 from sse_indices.sources.tushare.endpoints import Endpoint
 from sse_indices.tables import TABLES
 
@@ -64,7 +64,7 @@ class Mirror:
         )
 
     def save_state(self) -> None:
-        write_file(self._state_file, json.dumps(asdict(self.state), sort_keys=True).encode())
+        write_atomically(self._state_file, json.dumps(asdict(self.state), sort_keys=True).encode())
 
     def has(self, name: str) -> bool:
         return (self._home / f"{name}.parquet").exists()
@@ -81,7 +81,7 @@ class Mirror:
         return self.load(name or endpoint.name) if self.has(name or endpoint.name) else endpoint.frame()
 
     def store(self, name: str, rows: pd.DataFrame) -> None:
-        write_file(self._home / f"{name}.parquet", rows.to_parquet(index=False))
+        write_atomically(self._home / f"{name}.parquet", rows.to_parquet(index=False))
 
     def replace(
         self, endpoint: Endpoint, by: list[str], fresh: list[pd.DataFrame], name: str | None = None

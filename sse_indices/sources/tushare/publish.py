@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sse_indices.sources.generated.files import write_file, write_tables
+from sse_indices.files import write_atomically
 from sse_indices.sources.tushare import endpoints
 from sse_indices.sources.tushare.days import to_prices
 from sse_indices.sources.tushare.dividends import to_actions
@@ -18,6 +18,7 @@ from sse_indices.sources.tushare.notes import about
 from sse_indices.sources.tushare.official import to_official_levels, to_official_weights
 from sse_indices.sources.tushare.shares import changes, to_shares
 from sse_indices.sources.tushare.statements import to_financials
+from sse_indices.sources.writer import write_tables
 from sse_indices.tables import PRICES, SECURITIES, TABLES
 
 
@@ -43,7 +44,7 @@ def publish(folder: Path, mirror: Mirror, master: pd.DataFrame, holidays: pd.Dat
         bars = _held(mirror, endpoints.DAILY, year)
         bars = bars[bars["ts_code"].isin(mirror.load(f"spans/{year}")["code"])]
         prices = PRICES.conform(to_prices(bars)).sort_values(list(PRICES.key))
-        write_file(paths[year], prices.to_parquet(index=False))
+        write_atomically(paths[year], prices.to_parquet(index=False))
     write_tables(last, folder)
     state.unpublished_years, state.published = [], True
     mirror.save_state()

@@ -88,7 +88,7 @@ def test_an_interrupted_first_load_shows_nothing_and_resumes(serve, tmp_path, ca
 
 @pytest.mark.slow
 def test_a_first_load_that_stops_while_writing_lacks_a_required_table(serve, tmp_path, monkeypatch):
-    server, write = serve(), publish.write_file
+    server, write = serve(), publish.write_atomically
 
     def disk_fills(path, content):
         if path.name == "2024.parquet":
@@ -96,7 +96,7 @@ def test_a_first_load_that_stops_while_writing_lacks_a_required_table(serve, tmp
         write(path, content)
 
     with monkeypatch.context() as patch, pytest.raises(SourceError, match="No space left"):
-        patch.setattr(publish, "write_file", disk_fills)
+        patch.setattr(publish, "write_atomically", disk_fills)
         sync(tmp_path, start=START, end=END)
     assert not (tmp_path / "securities.csv").exists()
     sync(tmp_path, start=None, end=END)

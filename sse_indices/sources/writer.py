@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import pandas as pd
 
 from sse_indices.errors import UsageError
+from sse_indices.files import write_atomically
 from sse_indices.tables import PRICES, TABLES, Kind
 
 
@@ -26,7 +26,7 @@ def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
             if column.kind is Kind.COUNT and (frame[column.name].dropna() % 1 == 0).all():
                 frame[column.name] = frame[column.name].astype("Int64")
         text = frame.to_csv(index=False, lineterminator="\n", date_format="%Y-%m-%d")
-        write_file(folder / f"{name}.csv", text.encode())
+        write_atomically(folder / f"{name}.csv", text.encode())
 
 
 def write_prices(years: Iterable[pd.DataFrame], folder: Path) -> None:
@@ -35,23 +35,7 @@ def write_prices(years: Iterable[pd.DataFrame], folder: Path) -> None:
     for bars in years:
         if not bars.empty:
             path = folder / PRICES.name / f"{bars['date'].iloc[0].year}.parquet"
-            write_file(path, bars.to_parquet(index=False))
+            write_atomically(path, bars.to_parquet(index=False))
             stale.discard(path)
     for path in stale:
         path.unlink()
-
-
-def write_file(path: Path, content: bytes) -> None:
-    """Readers skip names that begin with a dot, so they never see the file half written."""
-    if path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content:
-        return
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

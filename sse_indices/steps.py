@@ -1,0 +1,30 @@
+"""Everything that the definition of an index is made of, under one import."""
+
+from sse_indices.calc.index_shares import FREE_FLOAT, NEGOTIABLE_AT_ONCE, ShareRule
+from sse_indices.indices import DIVIDEND, DIVIDEND_GROWTH, MEGA_CAP, SSE_180, YANGTZE_DELTA
+from sse_indices.review import figures
+from sse_indices.review.ballot import Figure
+from sse_indices.review.definition import Index, ReserveList, Rules
+from sse_indices.review.schedule import ANNUAL, SEMI_ANNUAL
+from sse_indices.review.screens import (
+    Above,
+    AtLeast,
+    Between,
+    DropBottom,
+    EntryAndRetention,
+    InTop,
+    OneOf,
+    Relaxed,
+    Together,
+)
+from sse_indices.review.seats import Quotas, Top
+from sse_indices.review.universe import AShares, Classified, MembersOf, StarMarket, UniverseOf
+from sse_indices.review.weighting import GroupCap, LargestCap, LowerCap, Weighted
+
+__all__ = [
+    "ANNUAL", "DIVIDEND", "DIVIDEND_GROWTH", "FREE_FLOAT", "MEGA_CAP", "NEGOTIABLE_AT_ONCE", "SEMI_ANNUAL",
+    "SSE_180", "YANGTZE_DELTA", "AShares", "Above", "AtLeast", "Between", "Classified", "DropBottom",
+    "EntryAndRetention", "Figure", "GroupCap", "InTop", "Index", "LargestCap", "LowerCap", "MembersOf", "OneOf",
+    "Quotas", "Relaxed", "ReserveList", "Rules", "ShareRule", "StarMarket", "Together", "Top", "UniverseOf",
+    "Weighted", "figures",
+]  # fmt: skip

@@ -1,0 +1,85 @@
+"""What the factsheet asks of the published tables."""
+
+from __future__ import annotations
+
+from datetime import date
+from typing import Any
+
+import pandas as pd
+from sqlalchemy import Connection
+
+from sse_indices.store.rows import Rows, query
+
+
+def index_facts(connection: Connection, code: str) -> dict[str, Any]:
+    return query(connection, "SELECT * FROM indices WHERE index_code = :code", code=code).records()[0]
+
+
+def contributions(connection: Connection, code: str, after: date) -> Rows:
+    """Each stock's part in the price index's move since the close of `after`, in index points, best first."""
+    return query(
+        connection,
+        """
+        SELECT moved.code, held.name, moved.points FROM (
+            SELECT c.code, max(date) AS date,
+                   sum((c.close - c.reference_price) * c.index_shares * c.weight_factor / l.divisor * i.base_value)
+                       AS points
+            FROM constituents c JOIN levels l USING (date) JOIN indices i ON i.index_code = l.index_code
+            WHERE c.index_code = :code AND l.index_code = :code AND c.date > :after AND l.date > :after
+            GROUP BY c.code
+        ) moved, LATERAL (
+            SELECT name FROM sse.constituents h
+            WHERE h.index_code = :code AND h.date = moved.date AND h.code = moved.code
+        ) held
+        ORDER BY points DESC, code
+        """,
+        code=code,
+        after=after,
+    )
+
+
+def review_in_force(connection: Connection, code: str, day: date) -> dict[str, Any]:
+    """On the day that an index starts, that is its first."""
+    reviews = query(connection, "SELECT * FROM reviews WHERE index_code = :code ORDER BY review", code=code)
+    first, *later = reviews.records()
+    in_force = [review for review in later if review["effective"] <= day]
+    return in_force[-1] | {"first": False} if in_force else first | {"first": True}
+
+
+def turnover(connection: Connection, code: str, effective: date) -> float:
+    """One-way: half the summed change of weights from the last close to the open of `effective`."""
+    held = query(
+        connection,
+        "SELECT date, code, index_shares * weight_factor * CASE WHEN date = :day THEN reference_price ELSE close END "
+        "AS value FROM constituents WHERE index_code = :code AND date BETWEEN "
+        "(SELECT max(date) FROM levels WHERE index_code = :code AND date < :day) AND :day",
+        code=code,
+        day=effective,
+    ).frame()
+    values: pd.DataFrame = held.pivot(index="code", columns="date", values="value").fillna(0.0)
+    return float((values / values.sum()).diff(axis=1).iloc[:, -1].abs().sum() / 2)
+
+
+def recent_findings(connection: Connection, codes: list[str], after: date, day: date) -> Rows:
+    """About these stocks or indices, or about the whole market: each check's count and its latest case."""
+    return query(
+        connection,
+        "SELECT DISTINCT ON (table_name, check_name) message, release_reason, "
+        "count(*) OVER (PARTITION BY table_name, check_name) AS count FROM sse.findings "
+        "WHERE (code = ANY(:codes) OR code IS NULL) AND date > :after AND date <= :day "
+        "ORDER BY table_name, check_name, date DESC, code",
+        codes=codes,
+        after=after,
+        day=day,
+    )
+
+
+def restated(connection: Connection, code: str) -> dict[str, Any] | None:
+    """The latest restatement."""
+    rows = query(
+        connection,
+        "SELECT restated_at, cause, count(*) AS days FROM sse.restatements WHERE index_code = :code "
+        "GROUP BY restated_at, cause ORDER BY restated_at DESC LIMIT 1",
+        code=code,
+    )
+    return rows.records()[0] if rows else None

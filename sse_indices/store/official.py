@@ -1,0 +1,49 @@
+"""What a comparison takes from the store: the official figures, and ours on the same days."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+from sqlalchemy import Connection
+
+from sse_indices.store import queries
+from sse_indices.store.bulk import read_frame
+from sse_indices.store.stored_market import read_table
+
+# At the last close by each date that has an official list.
+_HELD = """
+    SELECT c.index_code, c.date, c.code, c.weight FROM constituents c JOIN (
+        SELECT DISTINCT index_code, (SELECT max(date) FROM levels l
+                                     WHERE l.index_code = o.index_code AND l.date <= o.date) AS date
+        FROM (SELECT index_code, date FROM official_members UNION SELECT index_code, date FROM official_weights) o
+    ) days ON c.index_code = days.index_code COLLATE "C" AND c.date = days.date
+"""
+
+
+@dataclass(frozen=True)
+class Compared:
+    levels: pd.DataFrame
+    constituents: pd.DataFrame
+    official_levels: pd.DataFrame
+    official_members: pd.DataFrame
+    official_weights: pd.DataFrame
+
+
+def read_compared(
+    connection: Connection, indices: Sequence[str], start: date | None, end: date | None
+) -> Compared:
+    """Official figures that failed their checks are left out, and so are those past our last level."""
+    levels = queries.levels(connection, indices, start, end).frame()
+    levels["date"] = levels["date"].astype("datetime64[us]")
+    spans = levels.groupby("index_code")["date"].agg(["min", "max"])
+
+    def official(name: str) -> pd.DataFrame:
+        rows = read_table(connection, name, sound_only=True)
+        first, last = (spans[side].reindex(rows["index_code"]).to_numpy() for side in ("min", "max"))
+        return rows[(rows["date"] >= first) & (rows["date"] <= last)]
+
+    names = ("official_levels", "official_members", "official_weights")
+    return Compared(levels, read_frame(connection, _HELD), *map(official, names))

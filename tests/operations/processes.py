@@ -1,0 +1,115 @@
+"""`sse-indices` as a real process, and ways to watch what it does."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from contextlib import contextmanager, suppress
+
+import httpx
+import psutil
+
+# Generous, for a loaded machine. Nothing waits this long when all is well.
+PATIENCE = 400
+_MARK = "SSE_INDICES_TEST_COMMAND"
+
+
+def until(condition, every=0.2):
+    deadline = time.monotonic() + PATIENCE
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(every)
+    return value
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class Command:
+    def __init__(self, home, arguments, env, output):
+        self._mark, self._output = uuid.uuid4().hex, output
+        ours = {"SSE_INDICES_HOME": str(home), "SSE_INDICES_DATABASE_URL": "", _MARK: self._mark}
+        self.process = subprocess.Popen(
+            [sys.executable, "-m", "pipelines.cli", *map(str, arguments)],
+            env=os.environ | ours | env,
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+            # Under `make &` Ctrl-C is ignored, and that would be inherited.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
+
+    @property
+    def said(self):
+        return os.pread(self._output.fileno(), 1 << 24, 0).decode(errors="replace")
+
+    def until(self, condition, every=0.2):
+        """The command must not end first."""
+
+        def holds():
+            ended = self.process.poll() is not None
+            value = condition()
+            assert value or not ended, self.said
+            return value
+
+        return until(holds, every)
+
+    def until_said(self, words):
+        self.until(lambda: words in self.said, 0.02)
+
+    def signal(self, number):
+        """To its whole group, as a terminal does."""
+        os.killpg(self.process.pid, number)
+
+    def finish(self):
+        code = self.process.wait(PATIENCE)
+        assert "Traceback" not in self.said, self.said
+        return code
+
+    def family(self):
+        """Every process that it started, whoever is the parent by now. The database has its own environment."""
+        found = []
+        for process in psutil.process_iter():
+            with suppress(psutil.Error):
+                if process.environ().get(_MARK) == self._mark:
+                    found.append(process)
+        return found
+
+
+@contextmanager
+def started(home, *arguments, env=None):
+    with tempfile.TemporaryFile("ab+") as output:
+        command = Command(home, arguments, env or {}, output)
+        try:
+            yield command
+        finally:
+            for process in command.family():
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
+            command.process.wait()
+
+
+@contextmanager
+def serving(home, env=None):
+    """`sse-indices ui`, with `url` and `ask` for its GraphQL."""
+    port = free_port()
+    with started(home, "ui", "--port", port, env=env) as ui:
+        ui.url = f"http://127.0.0.1:{port}"
+
+        def ask(query, **variables):
+            body = {"query": query, "variables": variables}
+            reply = httpx.post(f"{ui.url}/graphql", json=body, timeout=PATIENCE, trust_env=False).json()
+            assert "errors" not in reply, reply
+            return next(iter(reply["data"].values()))
+
+        ui.ask = ask
+        ui.until_said("Ctrl-C stops both")
+        yield ui
