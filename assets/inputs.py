@@ -73,9 +73,9 @@ def prices_asset(partitions: Partitions) -> dg.AssetsDefinition:
 
         def load(done: dict[str, Metadata]) -> None:
             rows = load_prices(desk, start, end, context.run.run_id)
-            for day, count in rows[rows.index.isin(calendar.days(start, end))].items():
+            for day, count in rows[rows.index.isin(calendar.days(start, end)) & (rows > 0)].items():
                 done[f"{day:%Y-%m-%d}"] = {"dagster/partition_row_count": int(count)}
-            if (last_day := desk.market().price_days.max()) < last_key and last_key not in rows.index:
+            if (last_day := desk.market().price_days.max()) < last_key and not any(rows.index >= last_key):
                 raise NotReadyError(f"The sources have no prices after {last_day:%Y-%m-%d} yet.")
 
         materialise(context, desk, load)

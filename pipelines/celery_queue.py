@@ -41,7 +41,7 @@ class _Executor(CeleryExecutor):
         url = with_search_path(database.url, DAGSTER_SCHEMA).set(drivername=_DRIVER)
         # Celery logs its URLs. These are empty, and the address and password go to the driver directly.
         engine = {"connect_args": url.get_dialect()().create_connect_args(url)[1], "pool_pre_ping": True}
-        super().__init__(
+        super().__init__(  # type: ignore[no-untyped-call]
             RetryMode.DISABLED,
             broker=f"sqla+{_DRIVER}://",
             backend=f"db+{_DRIVER}://",
@@ -59,9 +59,12 @@ class _Executor(CeleryExecutor):
             },
         )
 
+    def app(self) -> Any:
+        return make_app(self.app_args())  # type: ignore[no-untyped-call]
+
     def execute(self, plan_context: Any, execution_plan: Any) -> Iterator[dg.DagsterEvent]:
         with open_database(Workspace.from_environment()) as database:
-            _prepare(database, make_app(self.app_args()))
+            _prepare(database, self.app())
             try:
                 yield from core_celery_execution_loop(
                     plan_context, execution_plan, lambda *step: _Attended(_submit_task(*step), database)
@@ -152,7 +155,7 @@ def work(workspace: Workspace, processes: int, report: Callable[[str], None]) ->
         signal.connect(handler, weak=False)
     with open_database(workspace) as database:
         with open_instance(database):
-            app = make_app(_Executor(database).app_args())
+            app = _Executor(database).app()
             _prepare(database, app)
         # A connection must not be shared with the processes that are forked next.
         database.engine.dispose()

@@ -104,9 +104,7 @@ class _Plan:
         return self._launcher.run(jobs.LOAD_TABLES, names, tags=[RESTATE_TAG] * self._request.restate)
 
     def _load_prices(self) -> bool:
-        catalog, calendar = self._desk.catalog(), self._desk.market().calendar
-        with self._desk.database.transaction() as connection:
-            days = days_due(connection, catalog, self._end)
+        days, calendar = days_due(self._desk, self._end), self._desk.market().calendar
         if days.empty:
             return True
         span = [f"{calendar.on_or_before(day):%Y-%m-%d}" for day in (days[0], days[-1])]
@@ -133,6 +131,10 @@ class _Plan:
         self._stage(jobs.DELIVER, "Delivering", _as_keys(self._due(Due.deliveries)))
         with self._desk.database.transaction() as connection:
             states = index_states(connection)
+        # Whatever the reason, prices that gave no level must not pass in silence.
+        loaded = calculator.market.price_days
+        if any(loaded[loaded <= (self._end or loaded[-1])] > calculator.last_day):
+            raise NotReadyError(bench.horizon.why)
         if self._end is None and not any(states[index.code]["last_day"] for index in self._indices):
             raise NotReadyError(
                 "No level could be published: an index needs a whole review window of prices, then its review."

@@ -12,6 +12,8 @@ CREATE TABLE indices (
     stale_cause text,
     compared_through date,
     delivered_through date,
+    -- An input has changed since the files of the last day were written.
+    delivery_stale boolean NOT NULL DEFAULT false,
     next_review text,
     next_effective date
 );

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import Protocol
@@ -17,7 +18,7 @@ from sse_indices.errors import DataError
 from sse_indices.market import Market
 from sse_indices.periods import Period, Periods
 from sse_indices.review.averages import Averages
-from sse_indices.review.ballot import Ballot
+from sse_indices.review.ballot import Ballot, Figure
 from sse_indices.review.definition import Index
 from sse_indices.review.facts import Facts
 from sse_indices.review.maintenance import Maintenance, Parent, members_after
@@ -111,6 +112,10 @@ class Calculator:
         """`eve` is the last close of the period before; the first period has none."""
         factors = self.weights(index, period.review.name)["weight_factor"].sort_index()
         changes = [change for change in self.changes(index, period) if change.day > period.eve]
+        if changes and (neutral := period.rules.weighting.neutral):
+            changes = _at_group_factors(
+                changes, factors, self._ballot(index, period, period.weight_date), neutral
+            )
         basket = Basket(
             period.weight_date,
             period.eve,
@@ -200,3 +205,10 @@ class Calculator:
                 f"so left out: {', '.join(unpriced)}"
             )
         return Given(frozenset(size.index[size > 0]), f"on the official list of {day:%Y-%m-%d}")
+
+
+def _at_group_factors(changes: list[Change], factors: pd.Series, ballot: Ballot, by: Figure) -> list[Change]:
+    """Where factors differ by group, an entrant takes that of its group's uncapped members."""
+    groups = ballot.values(by)
+    largest = groups.map(factors.groupby(groups).max()).fillna(factors.median())
+    return [replace(change, weight_factor=float(largest.get(change.entrant, 1.0))) for change in changes]

@@ -40,8 +40,8 @@ class TradingCalendar:
 
     def __init__(self, holidays: Iterable[date] = (), traded: Iterable[date] = ()) -> None:
         built_in, self.known_until = _built_in()
-        given = _days(holidays)
-        for year in range(self.known_until.year + 1, self.known_until.year + _YEARS_PRESUMED):
+        given, first_unknown = _days(holidays), self.known_until.year + 1
+        for year in range(first_unknown, first_unknown + _YEARS_PRESUMED):
             listed = given[given.year == year]
             if listed.empty:
                 break
@@ -50,9 +50,9 @@ class TradingCalendar:
                 self.known_until = listed.max()
                 break
             self.known_until = pd.Timestamp(year, 12, 31)
-        years = range(self.known_until.year, self.known_until.year + _YEARS_PRESUMED)
+        years = range(first_unknown, self.known_until.year + _YEARS_PRESUMED)
         statutory = _days(date(year, month, day) for year in years for month, day in _STATUTORY)
-        closed = _days(built_in).union(given).union(statutory[statutory > self.known_until])
+        closed = _days(built_in).union(given).union(statutory)
         beyond = _days(day for day in _days(traded) if day > self.known_until)
         self.presumed = _days(())
         if not beyond.empty:

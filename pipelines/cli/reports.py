@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from sse_indices.reports.inspection import Line
 
 commands = typer.Typer()
-_FILES_LISTED = 20
+_FILES_LISTED, _CASES_LISTED = 20, 10
 
 
 @commands.command()
@@ -146,7 +147,8 @@ def check(
 
 
 def _for_a_screen(lines: list[Line]) -> list[tuple[str, str, str]]:
-    """A long run of like files in one folder becomes one line."""
+    """A long run of like files in one folder becomes one line, and a check's later cases a count."""
+    cases: Counter[str | None] = Counter()
 
     def likeness(line: Line) -> tuple[str, Path, str]:
         return line.status, Path(line.subject).parent, line.message.partition(":")[0]
@@ -158,6 +160,12 @@ def _for_a_screen(lines: list[Line]) -> list[tuple[str, str, str]]:
             shown.append((status, f"{folder}/", f"{kind}: {len(alike):,} files; --format csv lists them"))
             continue
         for line in alike:
+            cases[line.check] += 1
+            if line.check and cases[line.check] > _CASES_LISTED:
+                continue
             undated = line.date is not None and str(line.date) not in line.message
             shown.append((status, line.subject, f"{line.date}: " * undated + line.message))
-    return shown
+    more = {check: count - _CASES_LISTED for check, count in cases.items() if check and count > _CASES_LISTED}
+    return shown + [
+        ("more", check, f"{count:,} more cases; --format csv lists them") for check, count in more.items()
+    ]

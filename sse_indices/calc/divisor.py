@@ -153,10 +153,10 @@ def _walk(
     subscribed = {(actions.row[at], actions.column[at]): actions.subscribed[at] for at in rights}
     adjustments = []
     left_with: dict[int, float] = {}
-    for row, kind, column, held, cause, inherits_from in holdings.events:
+    for row, kind, column, held, cause, inherits_from, given in holdings.events:
         before, close = shares[row, column], prices[row - 1, column]
         if kind is Kind.ENTER:
-            factors[row:, column] = 1.0 if inherits_from < 0 else left_with[inherits_from] / (held * close)
+            factors[row:, column] = given if inherits_from < 0 else left_with[inherits_from] / (held * close)
         factor = factors[row, column]
         if kind is Kind.ISSUE:
             cause, amount = "rights issue", before * factor * subscribed.get((row, column), 0.0)

@@ -6,6 +6,7 @@ from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ class Change:
     entrant: str | None
     cause: str
     inherits_weight: bool = False
+    # Of an entrant that inherits nothing.
+    weight_factor: float = 1.0
 
 
 class Kind(IntEnum):
@@ -47,6 +50,7 @@ class Event(NamedTuple):
     index_shares: float
     cause: str = ""
     inherits_from: int = -1
+    weight_factor: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,8 @@ class HoldingsPlanner:
     def __init__(self, shares: ShareHistory, rule: ShareRule, fine: bool, days: np.ndarray, eve: int) -> None:
         self._shares, self._rule, self._fine, self._eve = shares, rule, fine, eve
         self._days: list[int] = days.tolist()
+        since = inf if rule.fine_tiers_from is None else int(day_numbers(rule.fine_tiers_from))
+        self._fine_from = bisect_left(self._days, since) if since <= self._days[-1] else inf
 
     def plan(self, weight_factors: Mapping[str, float], changes: Sequence[Change]) -> Holdings:
         columns = {code: column for column, code in enumerate(weight_factors)}
@@ -92,10 +98,13 @@ class HoldingsPlanner:
         for spell, (code, since) in enumerate(spells):
             if firsts[spell] < 0:
                 raise DataError(f"{code} has no row in shares on {np.datetime64(self._days[since], 'D')}.")
-            column, held = columns[code], self._tiered(firsts[spell])
+            column, held = columns[code], self._tiered(firsts[spell], since + 1)
             if spell in entries:
-                heir_of = columns[entries[spell].leaver] if entries[spell].inherits_weight else -1
-                events.append(Event(since + 1 - self._eve, Kind.ENTER, column, held, "replacement", heir_of))
+                entry, row = entries[spell], since + 1 - self._eve
+                heir_of = columns[entry.leaver] if entry.inherits_weight else -1
+                events.append(
+                    Event(row, Kind.ENTER, column, held, "replacement", heir_of, entry.weight_factor)
+                )
             if lasts[spell] > firsts[spell]:
                 for at, kind, shares in self._path(firsts[spell], lasts[spell], held):
                     if at <= self._eve:
@@ -108,9 +117,10 @@ class HoldingsPlanner:
         factors[: len(weight_factors)] = list(weight_factors.values())
         return Holdings(list(columns), opening, factors, sorted(events, key=lambda event: event[:2]))
 
-    def _tiered(self, row: int) -> float:
-        counts = self._shares.lists
-        return tiered_shares(counts["a_shares"][row], counts[self._rule.floating][row], fine=self._fine)
+    def _tiered(self, row: int, at: int) -> float:
+        """By the table of the day at position `at`, on which the count applies."""
+        counts, fine = self._shares.lists, self._fine or at >= self._fine_from
+        return tiered_shares(counts["a_shares"][row], counts[self._rule.floating][row], fine=fine)
 
     def _path(self, first: int, last: int, held: float) -> list[tuple[int, Kind, float]]:
         """One stock's index shares after each issue and each share change that the rule lets through."""
@@ -126,7 +136,9 @@ class HoldingsPlanner:
             moved = abs(a_shares[row] - counted * scale)
             if round(100 * moved) >= round(self._rule.threshold * counted * scale):
                 counted = a_shares[row] / scale
-                steps.append((at + self._rule.delay, Kind.SHARES, self._tiered(row) / scale))
+                steps.append(
+                    (at + self._rule.delay, Kind.SHARES, self._tiered(row, at + self._rule.delay) / scale)
+                )
         path, scale = [], 1.0
         for at, kind, value in sorted(steps, key=lambda step: step[:2]):
             if kind is Kind.ISSUE:

@@ -133,7 +133,8 @@ def calculate_period(
         codes.get_indexer(pd.Index(going_ex["code"])),
         *(going_ex[name].to_numpy(dtype=float) for name in ("cash", "subscribed", "factor")),
     )
-    series = calculate(closes, prev_closes, actions, holdings, eve, base_value)
+    with np.errstate(all="ignore"):
+        series = calculate(closes, prev_closes, actions, holdings, eve, base_value)
     sound = ((series.prices > 0) | (series.index_shares == 0)).all(axis=1) & (series.total_return > 0)
     if not sound.all():
         raise DataError(

@@ -17,7 +17,9 @@ from sse_indices.calc.actions import ex_actions
 from sse_indices.market import TEXT, Market
 from sse_indices.timeline import Timeline, day_numbers
 
-EARLY_DAYS = 7
+# Where H shares get a bonus first, the total shows it some weeks early.
+EARLY_DAYS = 30
+_JUST_BEFORE = 7
 # Rights shares list some weeks after their ex-date.
 LATE_DAYS = 45
 COUNTS = ("total_shares", "a_shares", "negotiable_shares", "free_float_shares")
@@ -91,9 +93,14 @@ class _Stock:
             return
         fed_since = bisect_right(self.days, ex_day + LATE_DAYS) > bisect_left(self.days, ex_day)
         ex_row = self._row_on(ex_day)
-        first = bisect_right(self.days, max(ex_day - EARLY_DAYS - 1, self._settled))
+        first = bisect_right(self.days, max(ex_day - _JUST_BEFORE - 1, self._settled))
         stop = bisect_right(self.days, ex_day + LATE_DAYS)
         shown = [self._shown_at(column, factor, range(first, stop), ex_row) for column in range(len(COUNTS))]
+        if shown[_TOTAL] is None and (early_row := self._hidden_in(factor, ex_day, ex_row)) is not None:
+            holds = [self._jump(column, early_row) / log(factor) > 0.9 for column in range(len(COUNTS))]
+            shown = [
+                early_row if row is None and held else row for row, held in zip(shown, holds, strict=True)
+            ]
         if shown[_TOTAL] is None and shown[_NEGOTIABLE] is not None:
             # Locked-up holders gave the shares away, as in the split-share reform: none were created.
             shown = [shown[_NEGOTIABLE] if row is None else row for row in shown]
@@ -120,9 +127,21 @@ class _Stock:
     def _shown_at(self, column: int, factor: float, rows: range, ex_row: int) -> int | None:
         """The first row whose jump is the issue. Before the ex-date only a close match will do."""
         for row in rows:
-            old, new = self.rows[row - 1][column], self.rows[row][column]
-            if old > 0 and new > 0:
-                jump = log(new / old)
-                if abs(jump - log(factor)) < (0.1 * abs(log(factor)) if row < ex_row else abs(jump)):
-                    return row
+            jump = self._jump(column, row)
+            if abs(jump - log(factor)) < (0.1 * abs(log(factor)) if row < ex_row else abs(jump)):
+                return row
         return None
+
+    def _hidden_in(self, factor: float, ex_day: int, ex_row: int) -> int | None:
+        """When no row near the ex-date is the issue: one weeks early that is, or one just before that
+        holds it together with other new shares."""
+        first = bisect_right(self.days, max(ex_day - EARLY_DAYS - 1, self._settled))
+        for row in reversed(range(first, ex_row)):
+            share = self._jump(_TOTAL, row) / log(factor)
+            if abs(share - 1) < 0.02 or (share > 1 and self.days[row] >= ex_day - _JUST_BEFORE):
+                return row
+        return None
+
+    def _jump(self, column: int, row: int) -> float:
+        old, new = self.rows[row - 1][column], self.rows[row][column]
+        return log(new / old) if old > 0 and new > 0 else 0.0

@@ -47,7 +47,7 @@ _WITH_STAR = replace(
 # ESG exclusions arrive as committee decisions. They bar a stock from this index, not from its universe.
 _SECTOR_NEUTRAL = Rules(
     universe=(AShares(size=f.negotiable_cap), StarMarket(months=12)),
-    screens=(InTop(f.trading_value, 0.90), Classified()),
+    screens=(InTop(f.trading_value, 0.90), NotExcluded(), Classified()),
     selection=Top(180, by=f.total_cap, max_turnover=0.10),
     weighting=Weighted(by=f.index_cap, cap=0.10, largest_cap=LargestCap(0.40, count=5), neutral=f.csi_sector),
     reserves=ReserveList(),

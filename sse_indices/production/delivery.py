@@ -11,35 +11,50 @@ import pandas as pd
 from sse_indices.errors import DataError, NotReadyError
 from sse_indices.production.day_tables import day_delivery
 from sse_indices.production.desk import Desk
-from sse_indices.reports.delivery import write_delivery
+from sse_indices.reports.delivery import MANIFEST, write_delivery
 from sse_indices.review.definition import Index
 from sse_indices.store import locks
 from sse_indices.store.configuration import read_configuration
 from sse_indices.store.levels import index_states, update_index
 
 _EXPORTING = "export"
+_A_DAY = "[12][0-9][0-9][0-9]-[01][0-9]-[0-3][0-9]"
 
 
 def deliver(
     desk: Desk, index: Index, start: pd.Timestamp, end: pd.Timestamp
 ) -> Iterator[tuple[pd.Timestamp, Path]]:
-    """Days before the index's start, and days on which no member traded, have no files."""
+    """Days before the index's start, and days on which no member traded, have no files.
+
+    Earlier days' files that a restatement has outdated are written again first.
+    """
     with desk.computing(index) as bench:
         connection, calculator = bench.connection, bench.calculator
         state, generated = index_states(connection).get(index.code), read_configuration(connection).generated
-        for day in calculator.market.calendar.days(max(start, calculator.periods.first(index).eve), end):
+        root, delivered = (
+            desk.workspace.folder("delivery"),
+            (state and state["delivered_through"]) or date.min,
+        )
+        written = sorted(pd.Timestamp(path.parent.name) for path in root.glob(f"{_A_DAY}/{index.code}"))
+        outdated = [day for day in written if delivered < day.date() and day < start]
+        for day in (
+            *outdated,
+            *calculator.market.calendar.days(max(start, calculator.periods.first(index).eve), end),
+        ):
             if state is None or day.date() > (state["valid_through"] or date.min):
                 raise NotReadyError(
                     f"The level of {index.name} on {day:%Y-%m-%d} is missing or out of date. Materialise it first."
                 )
-            delivery = day_delivery(bench, index, day)
-            folder = desk.workspace.folder("delivery") / f"{day:%Y-%m-%d}" / index.code
+            delivery, folder = day_delivery(bench, index, day), root / f"{day:%Y-%m-%d}" / index.code
             if delivery:
                 write_delivery(folder, day.date(), [delivery], generated=generated, own_folder=True)
-            if day.date() > (state["delivered_through"] or date.min):
-                update_index(connection, index.code, delivered_through=day.date())
-                connection.commit()
-            if delivery:
+            else:
+                (folder / MANIFEST).unlink(missing_ok=True)
+            update_index(connection, index.code, delivered_through=max(delivered, day.date()))
+            if day.date() == state["last_day"]:
+                update_index(connection, index.code, delivery_stale=False)
+            connection.commit()
+            if delivery and day >= start:
                 yield day, folder
 
 

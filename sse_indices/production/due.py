@@ -70,12 +70,12 @@ class Due:
         for index in self._indices:
             state = self._states[index.code]
             if state["last_day"] and state["stale_cause"] is None:
+                delivered, last = state["delivered_through"], pd.Timestamp(state["last_day"])
                 days = self._calendar.days(
-                    state["delivered_through"] or state["start_date"], state["last_day"]
+                    self._calendar.after(delivered) if delivered else state["start_date"], last
                 )
-                days = days[1:] if state["delivered_through"] else days
-                if len(days):
-                    due[index] = [days[0] if len(days) <= MOST_DAYS_DELIVERED else days[-1], days[-1]]
+                if len(days) or state["delivery_stale"]:
+                    due[index] = [days[0] if 0 < len(days) <= MOST_DAYS_DELIVERED else last, last]
         return due
 
     def _published(self, index: Index) -> pd.Timestamp:

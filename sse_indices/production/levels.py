@@ -15,7 +15,7 @@ from sse_indices.production.desk import Bench, Desk
 from sse_indices.production.index_state import settle
 from sse_indices.production.records import weights_are_fresh
 from sse_indices.review.definition import Index
-from sse_indices.review.maintenance import ALREADY_A_MEMBER
+from sse_indices.review.maintenance import CANNOT_ENTER
 from sse_indices.store import levels, reviews
 from sse_indices.version import code_version
 
@@ -90,7 +90,12 @@ def publish_levels(
             valid_through = max(reached, state["valid_through"] or reached)
             levels.update_index(connection, index.code, valid_through=valid_through, stale_cause=None)
             if publication.restated:
-                levels.update_index(connection, index.code, compared_through=None, delivered_through=None)
+                # The open file of the day before holds the first restated day's shares.
+                sound = calculator.market.calendar.before(publication.first_restated, 2).date()
+                delivered = state["delivered_through"] and min(state["delivered_through"], sound)
+                levels.update_index(
+                    connection, index.code, compared_through=None, delivered_through=delivered
+                )
             connection.commit()
         standing = levels.read_levels(connection, index.code, start.date(), last.date())
         return Published(standing, publication.restated, warnings, stopped)
@@ -110,7 +115,7 @@ def _require_fresh_reviews(bench: Bench, index: Index, before: str) -> None:
 
 
 def _warnings(result: PeriodResult, changes: list[Change], since: pd.Timestamp) -> list[str]:
-    undone = [c for c in changes if c.cause.endswith(ALREADY_A_MEMBER) and since <= c.day <= result.days[-1]]
+    undone = [c for c in changes if CANNOT_ENTER in c.cause and since <= c.day <= result.days[-1]]
     return [f"{change.day:%Y-%m-%d}: {change.cause}." for change in undone] + [
         f"{result.days[row]:%Y-%m-%d}: prev_close of {result.codes[column]} disagrees with its last close and "
         "actions; the divisor takes up the difference."

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
+from sse_indices.calendar import TradingCalendar
 from sse_indices.errors import InputError
 from sse_indices.production.desk import Desk
 from sse_indices.production.reach import cause_of, reach_of
 from sse_indices.production.reference_tables import located
 from sse_indices.quality.findings import Finding, Severity
 from sse_indices.store import inputs, staleness
-from sse_indices.store.findings import blocks, replace_findings
+from sse_indices.store.findings import blocks, forget_outside_price_days, replace_findings
 from sse_indices.store.levels import index_states
 from sse_indices.store.stored_market import read_bars
 from sse_indices.tables import PRICES
@@ -31,38 +32,38 @@ def _index(days: list[pd.Timestamp]) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(sorted(days)).as_unit("us")
 
 
-def _changed(connection: Connection, catalog: Catalog) -> pd.DatetimeIndex:
+def _changed(connection: Connection, catalog: Catalog, calendar: TradingCalendar) -> pd.DatetimeIndex:
     """Days whose files differ from what is stored. A day that leaves the files stays stored, since old
-    files get archived, unless it was blocked and never published: then deleting it was the correction."""
-    digests, stored = catalog.price_days(), inputs.price_day_states(connection)["digest"].to_dict()
-    days = [day for day, digest in digests.items() if stored.get(day) != digest]
-    published = [state["last_day"] for state in index_states(connection).values() if state["last_day"]]
-    for block in blocks(connection).records():
-        day = pd.Timestamp(block["date"]) if block["date"] and block["table_name"] == "prices" else None
-        if (
-            day
-            and day in stored
-            and day not in digests
-            and (day.weekday() > 4 or not any(last >= day.date() for last in published))
-        ):
-            days.append(day)
-    return _index(list(set(days)))
+    files get archived, unless it is blocked and no level rests on it: then deleting it was the correction."""
+    digests, states = catalog.price_days(), inputs.price_day_states(connection)
+    stored = dict(zip(pd.DatetimeIndex(states.index), states["digest"], strict=True))
+    days = {day for day, digest in digests.items() if stored.get(day) != digest}
+    of_prices = (block for block in blocks(connection).records() if block["table_name"] == "prices")
+    blocked = {pd.Timestamp(block["date"]) for block in of_prices if block["date"]}
+    if gone := (blocked & stored.keys()) - digests.keys():
+        published = [pd.Timestamp(s["last_day"]) for s in index_states(connection).values() if s["last_day"]]
+        sound = [day for day in stored if day not in blocked]
+        first, last = min(sound, default=pd.Timestamp.max), max(published, default=pd.Timestamp.min)
+        days |= {day for day in gone if not (first < day <= last and calendar.is_trading_day(day))}
+    return _index(list(days))
 
 
-def days_due(connection: Connection, catalog: Catalog, end: pd.Timestamp | None) -> pd.DatetimeIndex:
-    states, changed = inputs.price_day_states(connection), _changed(connection, catalog)
+def days_due(desk: Desk, end: pd.Timestamp | None) -> pd.DatetimeIndex:
+    catalog, calendar = desk.catalog(), desk.market().calendar
+    with desk.database.transaction() as connection:
+        states, changed = inputs.price_day_states(connection), _changed(connection, catalog, calendar)
     return (changed if end is None else changed[changed <= end]).union(
         pd.DatetimeIndex(states.index[~states["checked"]])
     )
 
 
 def load_prices(desk: Desk, start: pd.Timestamp, end: pd.Timestamp, run_id: str) -> pd.Series:
-    """Returns the row count of each stored day from `start` to `end`."""
+    """Returns the row count of each stored day from `start` to `end`, and 0 for each that it withdrew."""
     catalog = desk.catalog()
     if catalog.faults:
         raise InputError(catalog.faults)
     with desk.loading() as connection:
-        changed = _changed(connection, catalog)
+        changed = _changed(connection, catalog, desk.market().calendar)
         changed = changed[(changed >= start) & (changed <= end)]
         for days in _chunks(changed, _index(list(catalog.price_days()))):
             if len(changed) > CHUNK_DAYS:
@@ -71,9 +72,10 @@ def load_prices(desk: Desk, start: pd.Timestamp, end: pd.Timestamp, run_id: str)
             connection.commit()
         if len(changed) > CHUNK_DAYS:
             inputs.analyse(connection)
-        _check(desk, connection, catalog, end)
+        _check(desk, connection, catalog)
         rows = inputs.price_day_states(connection)["row_count"]
-        return rows[(rows.index >= start) & (rows.index <= end)]
+        rows = rows[(rows.index >= start) & (rows.index <= end)]
+        return rows.reindex(rows.index.union(changed), fill_value=0)
 
 
 def _chunks(days: pd.DatetimeIndex, among: pd.DatetimeIndex) -> Iterator[pd.DatetimeIndex]:
@@ -87,6 +89,7 @@ def _load(connection: Connection, catalog: Catalog, days: pd.DatetimeIndex, run_
     digests = catalog.price_days()
     given, stored = catalog.prices(days[0], days[-1]), read_bars(connection, days[0], days[-1])
     given, stored = given[given["date"].isin(days)], stored[stored["date"].isin(days)]
+    given = _with_the_rest(given, stored)
     difference = inputs.Difference.between(PRICES, stored, given)
     inputs.write_difference(connection, difference, run_id)
     inputs.forget_price_days(connection, [day.date() for day in days if day not in digests])
@@ -94,12 +97,22 @@ def _load(connection: Connection, catalog: Catalog, days: pd.DatetimeIndex, run_
     if not difference.empty:
         # Naming a correction is slow on a first load, which corrects nothing.
         named = difference if len(stored) else inputs.Difference(PRICES, stored, difference.new.head(1))
-        staleness.mark_stale(connection, reach_of(named, official_members=False), cause_of(named))
+        staleness.mark_stale(connection, reach_of(connection, named), cause_of(named))
     staleness.recheck_days(connection, [(day + _DAY).date() for day in days])
     staleness.recheck_blocked(connection)
 
 
-def _check(desk: Desk, connection: Connection, catalog: Catalog, end: pd.Timestamp) -> None:
+def _with_the_rest(given: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
+    """A few rows of a stored day correct it, as when its own file has been archived. More replace it."""
+    had = stored["date"].value_counts()
+    patched = had.index[given["date"].value_counts().reindex(had.index) < had / 2]
+    if patched.empty:
+        return given
+    both = pd.concat([given, stored[stored["date"].isin(patched)]], ignore_index=True)
+    return both.drop_duplicates(list(PRICES.key))
+
+
+def _check(desk: Desk, connection: Connection, catalog: Catalog) -> None:
     """Each unchecked day, with the days before it that have no prices: those are the missing ones."""
     from sse_indices.quality.checks import check_prices
 
@@ -124,7 +137,5 @@ def _check(desk: Desk, connection: Connection, catalog: Catalog, end: pd.Timesta
                 span = gap_start.date(), gap_end.date()
                 replace_findings(connection, "prices", [*faults, *located(findings, catalog)], span)
         connection.commit()
-    if len(stored) and end > stored[-1]:
-        # What was found on a last day that has since been withdrawn.
-        replace_findings(connection, "prices", [], ((stored[-1] + _DAY).date(), end.date()))
-        connection.commit()
+    forget_outside_price_days(connection)
+    connection.commit()

@@ -5,15 +5,14 @@ from __future__ import annotations
 from datetime import date, timedelta
 
 import pandas as pd
+from sqlalchemy import Connection
 
 from sse_indices.calc.share_history import EARLY_DAYS, LATE_DAYS
 from sse_indices.review.standing import legal_deadline
-from sse_indices.store.inputs import Difference
-from sse_indices.store.staleness import Reach
+from sse_indices.store.configuration import read_configuration
+from sse_indices.store.inputs import Difference, read_issues
+from sse_indices.store.staleness import OFFICIAL_LISTS, Reach, reach_of_list
 from sse_indices.tables import Kind
-
-# No review period is longer, so an official list can stand for a review at most this far back.
-_LONGEST_PERIOD = timedelta(days=400)
 
 
 def _first(*columns: pd.Series, less: int = 0) -> date | None:
@@ -25,18 +24,19 @@ def everything_from(day: date | None, *, checks: bool = True) -> Reach:
     return Reach(day if checks else None, day, day, day, day)
 
 
-def reach_of(difference: Difference, *, official_members: bool) -> Reach:
+def reach_of(connection: Connection, difference: Difference) -> Reach:
     rows = difference.rows
     match difference.table.name:
         case "prices":
             return everything_from(_first(rows["date"]), checks=False)
         case "holidays":
-            return everything_from(_first(rows["date"]))
+            # A year's first row also ends the presuming of that year's earlier holidays.
+            day = _first(rows["date"])
+            return everything_from(day and day.replace(month=1, day=1))
         case "securities":
             return _of_securities(rows)
         case "shares":
-            # A row can confirm or deny an issue that went ex some weeks before it.
-            day = _first(rows["start_date"], less=LATE_DAYS)
+            day = _first(rows["start_date"], _issues_near(connection, rows) - timedelta(days=EARLY_DAYS))
             return Reach(_first(rows["start_date"]), day, day, day, day)
         case "actions":
             issues = rows.loc[(rows["bonus"] != 0) | (rows["rights"] > 0), "ex_date"]
@@ -52,10 +52,17 @@ def reach_of(difference: Difference, *, official_members: bool) -> Reach:
         case "names" | "decisions" | "listing_suspensions":
             day = _first(rows["start_date"])
             return Reach(price_checks=day, effectives=day, levels=day)
-        case "official_members" | "official_weights" if official_members:
-            return Reach(effectives=_first(rows["date"], less=_LONGEST_PERIOD.days))
+        case name if name in OFFICIAL_LISTS and read_configuration(connection).official_members:
+            return reach_of_list(_first(rows["date"]))
     # The starting level is compared on every run, so official levels need no mark.
     return Reach()
+
+
+def _issues_near(connection: Connection, shares: pd.DataFrame) -> pd.Series:
+    """Ex-dates of the issues that these rows can confirm or deny, which went ex some weeks before them."""
+    near = shares[["code", "start_date"]].merge(read_issues(connection), on="code")
+    # An ex-date on a holiday moves to the next trading day.
+    return near.loc[(near["start_date"] - near["ex_date"]).dt.days.between(0, LATE_DAYS + 14), "ex_date"]
 
 
 def _of_securities(rows: pd.DataFrame) -> Reach:

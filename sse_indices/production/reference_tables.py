@@ -13,7 +13,6 @@ from sse_indices.production.desk import Desk
 from sse_indices.production.reach import cause_of, reach_of
 from sse_indices.quality.findings import Finding
 from sse_indices.store import inputs, staleness
-from sse_indices.store.configuration import read_configuration
 from sse_indices.store.findings import replace_findings
 from sse_indices.store.stored_market import StoredMarket, read_table
 from sse_indices.tables import REFERENCE_TABLES, Table
@@ -54,10 +53,9 @@ def load_tables(desk: Desk, names: Collection[str], run_id: str, *, restate: boo
     if catalog.faults:
         raise InputError(catalog.faults)
     with desk.loading() as connection:
-        official_members = read_configuration(connection).official_members
         for name in tables_due(connection, catalog):
             if name in names and name in catalog.tables:
-                _load(connection, REFERENCE_TABLES[name], catalog, run_id, restate, official_members)
+                _load(connection, REFERENCE_TABLES[name], catalog, run_id, restate)
         connection.commit()
         states = inputs.table_states(connection)
         if unchecked := list(states.index[~states["checked"]]):
@@ -65,9 +63,7 @@ def load_tables(desk: Desk, names: Collection[str], run_id: str, *, restate: boo
         return {str(name): int(rows) for name, rows in states["row_count"].items()}
 
 
-def _load(
-    connection: Connection, table: Table, catalog: Catalog, run_id: str, restate: bool, official_members: bool
-) -> None:
+def _load(connection: Connection, table: Table, catalog: Catalog, run_id: str, restate: bool) -> None:
     stored, given = read_table(connection, table.name), catalog.table(table.name)
     kept = 0
     if table.name.startswith("official"):
@@ -76,7 +72,8 @@ def _load(
         resent = pd.MultiIndex.from_frame(stored[snapshot]).isin(pd.MultiIndex.from_frame(given[snapshot]))
         stored, kept = stored[resent], int((~resent).sum())
     difference = inputs.Difference.between(table, stored, given)
-    if not restate and difference.withdrawn > max(_FEW_ROWS, _MOST_WITHDRAWN * len(stored)):
+    bearable = max(min(_FEW_ROWS, len(stored) / 2), _MOST_WITHDRAWN * len(stored), 1)
+    if not restate and difference.withdrawn > bearable:
         raise DataError(
             f"{table.name}: the files lack {difference.withdrawn} of the {len(stored)} stored rows. Nothing was "
             "changed. Supply the whole table, or withdraw those rows with `sse-indices run --restate`."
@@ -84,7 +81,7 @@ def _load(
     inputs.set_table_state(connection, table.name, catalog.fingerprint(table.name), len(given) + kept)
     if not difference.empty:
         inputs.write_difference(connection, difference, run_id)
-        reach = reach_of(difference, official_members=official_members)
+        reach = reach_of(connection, difference)
         staleness.mark_stale(connection, reach, cause_of(difference))
         staleness.recheck_tables(connection, [table.name, *_CHECKED_AGAINST.get(table.name, ())])
         staleness.recheck_blocked(connection)

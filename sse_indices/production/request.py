@@ -22,6 +22,8 @@ from sse_indices.tables import CORE_TABLES, TABLES
 
 # Before any index, and far enough from date.min for date arithmetic.
 _BEGINNING = date(1990, 1, 1)
+# Someone who deletes one of these files may think that its rows are gone.
+_RULINGS = ("decisions", "listing_suspensions", "holidays")
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,8 @@ def accept(desk: Desk, request: Request, indices: Sequence[Index]) -> None:
     )
     with desk.database.transaction() as connection:
         published = any(state["last_day"] for state in index_states(connection).values())
-        held = {*table_states(connection).index, *(["prices"] if len(price_day_states(connection)) else [])}
+        tables, stored_days = table_states(connection), price_day_states(connection).index
+    held = {*tables.index, *(["prices"] if len(stored_days) else [])}
     changes_rules = _rules(new) != _rules(old)
     if changes_rules and published and not request.restate:
         raise UsageError(
@@ -86,9 +89,13 @@ def accept(desk: Desk, request: Request, indices: Sequence[Index]) -> None:
             f"No file in {', '.join(map(str, desk.folders(new)))} supplies: {', '.join(missing)}. "
             "`sse-indices check --data DIR` says what was recognised."
         )
-    span = [day.date() for day in catalog.price_days()] + [
-        day for day in (old.first_day, old.last_day) if day
-    ]
+    for name in _RULINGS:
+        if name not in catalog.tables and (rows := tables["row_count"].get(name)):
+            desk.report(
+                f"No file supplies {name} any more. Its {rows} stored rows still apply; a file with only "
+                "the header withdraws them."
+            )
+    span = [day.date() for day in (*catalog.price_days(), *stored_days)]
     if not span:
         raise DataError("The prices table has no rows.")
     with desk.loading() as connection:
@@ -121,7 +128,9 @@ def _with_sources(desk: Desk, old: Configuration, request: Request) -> Configura
     kept = [folder for folder in old.folders if folder not in given]
     for folder in kept:
         if not Path(folder).is_dir():
-            desk.report(f"{folder} is gone and no longer a source. What was loaded from it stays.")
+            desk.report(
+                f"{folder} is gone. What came from it stays, unless other files supply the same table."
+            )
     return replace(old, folders=[*(folder for folder in kept if Path(folder).is_dir()), *given])
 
 

@@ -75,12 +75,15 @@ def _select(desk: Desk, bench: Bench, index: Index, period: Period, run_id: str)
     old = reviews.read_roll(connection, index.code, review.name)
     outcome = bench.calculator.select(index, review.name, _pinned(state, old))
     reviews.write_selection(connection, index.code, period, outcome, final=final, run_id=run_id)
+    cause, day = (state and state["stale_cause"]) or _RECOMPUTED, review.effective.date()
+    children = [child.code for child in desk.registry.drawn_from(index)]
+    if state and state["stale_cause"] and period.rules.reserves:
+        # With the same members, another reserve may now have taken a leaver's seat.
+        mark_stale(connection, Reach(levels=day), cause, [index.code, *children])
     if state and not old["decision"].equals(outcome.table["decision"]):
-        cause, day = state["stale_cause"] or _RECOMPUTED, review.effective.date()
         reviews.mark_weights_stale(connection, index.code, review.name, cause)
         later = max(day, period.weight_date.date()) + timedelta(days=1)
         mark_stale(connection, Reach(effectives=later, levels=day), cause, [index.code])
-        children = [child.code for child in desk.registry.drawn_from(index)]
         mark_stale(connection, Reach(effectives=day, levels=day), cause, children)
     connection.commit()
     return outcome

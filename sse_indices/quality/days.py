@@ -143,7 +143,7 @@ def _broken_chain(row: Row) -> str:
 RULES = (
     Rule(
         "missing_day",
-        Severity.BLOCK,
+        Severity.INVALID,
         lambda days: days["due"] & days["announced"] & (days["bars"] == 0),
         "no stock traded on this trading day; load its prices, or list it in holidays if the exchange was closed",
     ),
@@ -155,9 +155,9 @@ RULES = (
     ),
     Rule(
         "closed_day",
-        Severity.BLOCK,
+        Severity.INVALID,
         lambda days: ~days["due"] & (days["bars"] > 0),
-        "{bars:,.0f} stocks traded on a {day:%A} when the exchange was closed; their date looks wrong",
+        "{bars:,.0f} stocks traded on a {day:%A} when the exchange was closed; correct their date, or holidays",
     ),
     Rule("truncated_day", Severity.BLOCK, _truncated, _cut_short),
     Rule(

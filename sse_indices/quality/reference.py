@@ -162,8 +162,8 @@ def declared_rules(table: Table) -> tuple[Rule, ...]:
             c.name,
             Severity.INVALID,
             itemgetter(c.name),
-            "'{value}' is not an 8-digit CSI code",
-            pattern=r"^\d{8}$",
+            "'{value}' is not an 8-digit code of one of CSI's sectors",
+            pattern=r"^(0\d|[1-5][05]|60)\d{6}$",
         )
         for c in table.columns
         if c.kind is Kind.INDUSTRY_CODE

@@ -15,6 +15,7 @@ from sse_indices.errors import DataError
 from sse_indices.files import write_atomically
 from sse_indices.reports.charts import line_chart
 from sse_indices.reports.performance import TRADING_DAYS, drawdown, months_before, period_return, volatility
+from sse_indices.review.standing import csi_sectors
 from sse_indices.store import factsheets, queries
 from sse_indices.store.configuration import read_configuration
 from sse_indices.store.stored_market import read_table
@@ -72,7 +73,7 @@ def _sheet(connection: Connection, status: dict[str, Any], official: pd.DataFram
     levels = queries.levels(connection, [code]).frame().set_index("date")[_SERIES]
     official = official[official["index_code"] == code].set_index("date")[_SERIES[:2]].reindex(levels.index)
     members = queries.constituents(connection, code, status["date"]).frame()
-    sectors = members["industry_code"].astype("str").str[:2].map(_SECTORS).fillna("Unclassified")
+    sectors = csi_sectors(members["industry_code"].astype("str")).map(_SECTORS).fillna("Unclassified")
     year_ago = months_before(levels.index[-1], 12).date()
     return (
         factsheets.index_facts(connection, code)

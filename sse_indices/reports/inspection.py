@@ -36,6 +36,7 @@ class Line(NamedTuple):
     message: str
     date: date | None = None
     code: str | None = None
+    check: str | None = None
 
 
 class _FolderMarket(Market):
@@ -92,7 +93,10 @@ def inspect(folders: Sequence[Path], indices: Sequence[Index], progress: Callabl
             *_history(market, indices),
             *_missing(catalog, market, indices),
             *map(_fault_line, [*catalog.faults, *catalog.price_faults]),
-            *(Line(f.severity.value, at or f.table, f.message, _day(f), f.code) for f, at in stopping),
+            *(
+                Line(f.severity.value, at or f.table, f.message, _day(f), f.code, f.check)
+                for f, at in stopping
+            ),
         ]
 
 
@@ -121,7 +125,7 @@ def _warnings(findings: Iterable[Finding]) -> Iterator[Line]:
         by_check[finding.table, finding.check].append(finding)
     for (table, check), (first, *others) in sorted(by_check.items()):
         count = f", first of {len(others) + 1:,}" if others else ""
-        yield Line("warning", table, f"{check}{count}: {first.message}", _day(first), first.code)
+        yield Line("warning", table, f"{check}{count}: {first.message}", _day(first), first.code, check)
 
 
 def _reads_provinces(steps: Iterable[object]) -> bool:

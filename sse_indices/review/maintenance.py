@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -14,7 +14,7 @@ from sse_indices.review.schedule import Review, second_friday
 from sse_indices.review.selection import members_of
 from sse_indices.review.standing import decisions_of, in_force, industries_on, name_history, sectors, st_on
 
-ALREADY_A_MEMBER = "cannot enter, as it is a member already"
+CANNOT_ENTER = "cannot enter"
 
 
 @dataclass(frozen=True)
@@ -75,17 +75,24 @@ class Maintenance:
     def changes(self) -> list[Change]:
         members, left = set(members_of(self.roll)), set[str]()
         inherits = bool(self.rules.reserves and self.rules.reserves.inherits_weight)
-        changes = []
+        changes: list[Change] = []
         for day, code, cause, named in self._exits():
             if code not in members:
                 continue
             members.remove(code)
             left.add(code)
             if named in members or named == code:
-                named, cause = None, f"{cause}: {named} {ALREADY_A_MEMBER}"
+                named, cause = None, f"{cause}: {named} {CANNOT_ENTER}, as it is a member already"
+            elif named in self._unlisted(day):
+                named, cause = None, f"{cause}: {named} {CANNOT_ENTER}, as it is not listed"
             entrant = named or self._reserve(day, members, left)
             members.update([entrant] if entrant else [])
-            changes.append(Change(day, code, entrant, cause, inherits or bool(named and self._fixed_weights)))
+            change = Change(day, code, entrant, cause, inherits or bool(named and self._fixed_weights))
+            # A stock that would enter and leave on one day is never held: its seat passes straight on.
+            if came_by := next((c for c in changes if (c.day, c.entrant) == (day, code)), None):
+                changes[changes.index(came_by)] = replace(came_by, entrant=entrant)
+            else:
+                changes.append(change)
         return changes
 
     @property
@@ -111,7 +118,8 @@ class Maintenance:
         exits += [(day, code, cause, None) for day, code, cause in self.market.derived(_market_exits)]
         found = [
             (max(first, calendar.on_or_after(day)), code, cause, named)
-            for day, code, cause, named in exits
+            # A replacement goes first, so that its entrant's own exit on that day finds it a member.
+            for day, code, cause, named in sorted(exits, key=lambda e: (e[0], e[3] is None, e[1]))
             # A given list may hold a stock that was delisted before the review.
             if day <= self.end and (day > review.weight_date or (cause == "delisting" and code in held))
         ]
@@ -121,7 +129,12 @@ class Maintenance:
             for change in parent.changes
             if first <= change.day <= self.end
         ]
-        return sorted(found, key=lambda exit_: exit_[:2])
+        return sorted(found, key=lambda exit_: exit_[0])
+
+    def _unlisted(self, day: pd.Timestamp) -> set[str]:
+        securities = self.market.table("securities")
+        suspended = in_force(self.market.table("listing_suspensions"), day)
+        return {*securities.loc[securities["delist_date"] <= day, "code"], *suspended["code"]}
 
     def _reserve(self, day: pd.Timestamp, members: set[str], left: set[str]) -> str | None:
         """The first eligible reserve. Once the list is spent, it goes on down the review's ranking."""
@@ -130,14 +143,13 @@ class Maintenance:
         market = self.market
         waiting = self.roll[self.roll["decision"].isin(["reserve", "candidate"])]
         waiting = waiting.sort_values(["decision", "rank"], ascending=[False, True])
-        securities, st = market.table("securities"), market.on_day(st_on, day)
+        st = market.on_day(st_on, day)
         removed = decisions_of(market, self.index_code, "remove", "replace")
         barred = {
             *members,
             *left,
             *st.index[st],
-            *securities.loc[securities["delist_date"] <= day, "code"],
-            *in_force(market.table("listing_suspensions"), day)["code"],
+            *self._unlisted(day),
             *in_force(decisions_of(market, self.index_code, "exclude"), day)["code"],
             *removed.loc[removed["start_date"].between(self.review.cut_off, day), "code"],
         }

@@ -16,6 +16,7 @@ from sse_indices.review.figures import sector
 from sse_indices.review.screens import part_of
 
 _BUFFERED, _OTHERS, _FAILING = 0, 1, 2
+_TOO_LOW = "ranked too low"
 
 
 class Selector(Protocol):
@@ -73,7 +74,7 @@ class Top:
         ballot.verdicts[noted:] = [v.about(extra.index) for v in ballot.verdicts[noted:]]
         extra["rank"] = len(table) + np.arange(1.0, len(extra) + 1)
         extra["seated"] = np.arange(len(extra)) < short
-        extra["reason"] = np.where(extra["seated"], "fills a seat that no candidate takes", "ranked too low")
+        extra["reason"] = np.where(extra["seated"], "fills a seat that no candidate takes", _TOO_LOW)
         _record(ballot, extra, self.by, extra["rank"], f"top {self.count}")
         ballot.warnings.append(
             f"Only {len(table)} candidates; {extra['seated'].sum()} seats are filled by score."
@@ -121,6 +122,61 @@ def _ranked(ballot: Ballot, by: Figure) -> pd.DataFrame:
     return pd.DataFrame({"score": scores, "rank": ranks}).dropna().sort_values("rank")
 
 
+@dataclass(frozen=True)
+class _Walk:
+    """Down the candidates, tier by tier. Once the entrants are used up, only sitting members are seated."""
+
+    tiers: Mapping[str, int]
+    sitting: frozenset[str]
+    groups: Mapping[object, str]
+    per_group: int | None
+    count: int
+    allowed: int
+    limit: int
+
+    def refusals(self) -> dict[str, str]:
+        """Why each candidate that gets no seat gets none."""
+        holding, barred = set(self.sitting), set[str]()
+        while True:
+            refused = self._once(holding, barred)
+            seated = [code for code in self.tiers if code not in refused]
+            # A member holds its place in a full sector only if it does get a seat.
+            if idle := {code for code in holding if refused.get(code) == _TOO_LOW}:
+                holding -= idle
+                continue
+            # A newcomer that ousts a member from a full sector fills no vacancy, and vacancies come first.
+            ousted = {self.groups.get(code) for code in refused if code in self.sitting}
+            ousting = [
+                code for code in seated if code not in self.sitting and self.groups.get(code) in ousted
+            ]
+            if len(seated) == self.count or not ousting or self._used_up not in refused.values():
+                return refused
+            barred.add(ousting[-1])
+
+    @property
+    def _used_up(self) -> str:
+        return f"the turnover limit of {self.limit} entrants is used up"
+
+    def _once(self, holding: set[str], barred: set[str]) -> dict[str, str]:
+        groups, per_group = self.groups, self.per_group
+        waiting = Counter((tier, groups.get(code)) for code, tier in self.tiers.items() if code in holding)
+        taken: Counter[str | None] = Counter()
+        refused, entrants = {}, 0
+        for code, tier in self.tiers.items():
+            group, newcomer = groups.get(code), code not in self.sitting
+            waiting[tier, group] -= code in holding
+            if per_group and taken[group] + newcomer * waiting[tier, group] >= per_group:
+                refused[code] = f"its sector already has {per_group} members"
+            elif taken.total() >= self.count:
+                refused[code] = _TOO_LOW
+            elif newcomer and (entrants >= self.allowed or code in barred):
+                refused[code] = self._used_up
+            else:
+                taken[group] += 1
+                entrants += newcomer
+        return refused
+
+
 def _give_seats(
     ballot: Ballot,
     table: pd.DataFrame,
@@ -129,40 +185,26 @@ def _give_seats(
     groups: Mapping[object, str],
     per_group: int | None,
 ) -> pd.DataFrame:
-    """Walk the candidates tier by tier. Once the entrants are used up, only sitting members are seated."""
     table = table.sort_values("tier", kind="stable")
     tiers: dict[str, int] = dict(zip(table.index, table["tier"].tolist(), strict=True))
     limit = count if max_turnover is None or not ballot.sitting else part_of(count, max_turnover)
     # Seats that no sitting member can fill are given out whatever the limit.
     staying = Counter(groups.get(code) for code in tiers if code in ballot.sitting)
     allowed = max(limit, count - sum(min(held, per_group or count) for held in staying.values()))
-    waiting = Counter((tier, groups.get(code)) for code, tier in tiers.items() if code in ballot.sitting)
-    taken: Counter[str | None] = Counter()
-    refused: dict[str, str] = {}
-    entrants = 0
-    for code, tier in tiers.items():
-        group, newcomer = groups.get(code), code not in ballot.sitting
-        waiting[tier, group] -= not newcomer
-        if per_group and taken[group] + newcomer * waiting[tier, group] >= per_group:
-            refused[code] = f"its sector already has {per_group} members"
-        elif taken.total() >= count:
-            refused[code] = "ranked too low"
-        elif newcomer and entrants >= allowed:
-            refused[code] = f"the turnover limit of {limit} entrants is used up"
-        else:
-            taken[group] += 1
-            entrants += newcomer
+    walk = _Walk(tiers, ballot.sitting, groups, per_group, count, allowed, limit)
+    refused = walk.refusals()
+    entrants = len(tiers.keys() - refused.keys() - ballot.sitting)
     if entrants > limit:
         ballot.warnings.append(f"Forced exits need {entrants} entrants, over the turnover limit of {limit}.")
     held_back = any("turnover" in reason for reason in refused.values())
 
     def reason(code: str, place: int, inside: bool) -> str:
         if code in refused:
-            if refused[code] == "ranked too low" and inside:
+            if refused[code] == _TOO_LOW and inside:
                 return (
                     "failed a retention test" if tiers[code] == _FAILING else "a buffered member has its seat"
                 )
-            return refused[code] if inside or "sector" in refused[code] else "ranked too low"
+            return refused[code] if inside or "sector" in refused[code] else _TOO_LOW
         if inside and tiers[code] != _FAILING:
             return "ranked within the seats"
         if code not in ballot.sitting:

@@ -44,10 +44,11 @@ def select(rules: Rules, ballot: Ballot, given: Given | None = None) -> Outcome:
     """The roll: each member, leaver and ranked candidate, as added, kept, removed, reserve or candidate."""
     for step in rules.universe:
         step.apply(ballot)
-    NotExcluded().apply(ballot)
+    if NotExcluded() not in (*rules.universe, *rules.screens):
+        NotExcluded().apply(ballot)
     for step in rules.screens:
         step.apply(ballot)
-    if ballot.pool.empty and given is None:
+    if ballot.pool.empty and given is None and (ballot.fallback is None or ballot.fallback.empty):
         last = ballot.verdicts[-1].rule
         raise DataError(f"No stock passes the screens of {ballot.index_code}; the last was: {last}.")
     seats = rules.selection.seat(ballot)

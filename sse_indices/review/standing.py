@@ -10,6 +10,8 @@ from sse_indices.timeline import Timeline
 ST_PATTERN = "ST|退"
 MAIN_LINE_SHARE = 0.5
 LARGEST_LINE_SHARE = 0.3
+# Until 2021-12 the provider numbered the sectors 00 to 09.
+_SECTORS_BEFORE_2021 = {f"{old:02}": str(10 + 5 * old) for old in range(10)}
 
 
 def name_history(market: Market) -> Timeline:
@@ -87,6 +89,10 @@ def _classified(segments: pd.DataFrame) -> pd.Series:
     return chosen.set_index("code")["industry_code"]
 
 
+def csi_sectors(industries: pd.Series) -> pd.Series:
+    return industries.str[:2].replace(_SECTORS_BEFORE_2021)
+
+
 def sectors(industries: pd.Series) -> pd.Series:
     """The ten sectors that the methodologies know: real estate counts as financials."""
-    return industries.str[:2].replace("60", "40")
+    return csi_sectors(industries).replace("60", "40")

@@ -9,8 +9,15 @@ from sqlalchemy import Connection, text
 
 from sse_indices.errors import DataError, UsageError
 from sse_indices.quality.findings import Finding
+from sse_indices.store.configuration import read_configuration
 from sse_indices.store.rows import Rows, query
-from sse_indices.store.staleness import recheck_days, recheck_tables
+from sse_indices.store.staleness import (
+    OFFICIAL_LISTS,
+    mark_stale,
+    reach_of_list,
+    recheck_days,
+    recheck_tables,
+)
 
 _SHOWN = "date, table_name, check_name, severity, code, message, location, release_reason"
 
@@ -49,6 +56,16 @@ def replace_findings(
         )
     else:
         connection.execute(text("UPDATE table_states SET checked = true WHERE table_name = :scope"), bounds)
+
+
+def forget_outside_price_days(connection: Connection) -> None:
+    """What was found on a first or a last day that has since been withdrawn."""
+    connection.execute(
+        text(
+            "DELETE FROM findings WHERE scope = 'prices' AND (scope_date BETWEEN "
+            "(SELECT min(date) FROM price_days) AND (SELECT max(date) FROM price_days)) IS NOT TRUE"
+        )
+    )
 
 
 def findings_of(connection: Connection, scope: str, span: tuple[date, date] | None = None) -> Rows:
@@ -107,7 +124,9 @@ def release(connection: Connection, day: date | None, table: str | None, reason:
             f"Nothing is blocked{f' on {day}' if day else ''}{f' in {table}' if table else ''}.{first}"
         )
     if invalid := [row for row in chosen if row["severity"] == "invalid"]:
-        raise DataError(f"This cannot be true, so only corrected data clears it: {describe(invalid[0])}")
+        raise DataError(
+            f"No level can be built on this, so only corrected data clears it: {describe(invalid[0])}"
+        )
     connection.execute(
         text(
             "INSERT INTO releases VALUES (:table_name, :check_name, :date, :code, :message, :reason, :user)"
@@ -117,5 +136,9 @@ def release(connection: Connection, day: date | None, table: str | None, reason:
     # The next run checks them again, which turns the check green in Dagster.
     recheck_tables(connection, [row["scope"] for row in chosen])
     recheck_days(connection, [row["scope_date"] for row in chosen if row["scope_date"]])
+    if read_configuration(connection).official_members:
+        for row in chosen:
+            if row["table_name"] in OFFICIAL_LISTS:
+                mark_stale(connection, reach_of_list(row["date"]), f"{row['table_name']} released")
     columns = ("date", "table_name", "check_name", "code", "message")
     return Rows((*columns, "reason"), [(*(row[name] for name in columns), reason.strip()) for row in chosen])

@@ -75,6 +75,10 @@ def write_difference(connection: Connection, difference: Difference, run_id: str
     copy_in(connection, table.name, difference.new, load_id=load_id)
 
 
+def read_issues(connection: Connection) -> pd.DataFrame:
+    return read_frame(connection, "SELECT code, ex_date FROM actions WHERE bonus <> 0 OR rights > 0")
+
+
 def table_versions(connection: Connection) -> dict[str, int]:
     """Each table's last load."""
     rows = connection.execute(

@@ -84,6 +84,10 @@ class Publication:
     def restated(self) -> int:
         return len(self._replaced)
 
+    @property
+    def first_restated(self) -> date:
+        return min(self._replaced)
+
     def add(self, result: PeriodResult) -> None:
         new = result.levels().set_index("date")
         start = date.min if result.starts_index else result.days[0].date() + date.resolution

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 from sqlalchemy import Connection, text
+
+OFFICIAL_LISTS = ("official_members", "official_weights")
+# No review period is longer, so an official list can stand for a review at most this far back.
+_LONGEST_PERIOD = timedelta(days=400)
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,11 @@ class Reach:
     cut_offs: date | None = None
     effectives: date | None = None
     levels: date | None = None
+
+
+def reach_of_list(day: date | None) -> Reach:
+    """Of an official list, where such lists give the members. With no day: of them all."""
+    return Reach(effectives=day - _LONGEST_PERIOD if day else date.min)
 
 
 def _with_cause(column: str) -> str:
@@ -47,6 +56,8 @@ def mark_stale(
         "codes": None if index_codes is None else list(index_codes),
     }
     for statement in (
+        # The last day's files look ahead, so any change may touch them.
+        f"UPDATE indices SET delivery_stale = true WHERE {_OF_INDICES}",
         "UPDATE price_days SET checked = false WHERE checked AND date >= CAST(:price_checks AS date)",
         f"UPDATE universes SET {_with_cause('stale_cause')} WHERE cut_off >= CAST(:universes AS date)",
         f"UPDATE reviews SET {_with_cause('stale_cause')}, redo = redo OR :redo WHERE {_OF_INDICES} AND "

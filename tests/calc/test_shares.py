@@ -3,8 +3,8 @@
 import pytest
 from pytest import approx
 
-from sse_indices.calc.index_shares import NEGOTIABLE_AT_ONCE
-from tests.calc.helper import LONG_AGO, action, column, held, journal, market, run, shares
+from sse_indices.calc.index_shares import NEGOTIABLE_AT_ONCE, ShareRule
+from tests.calc.helper import LONG_AGO, action, column, day, held, journal, market, run, shares
 
 FLAT = {"A": [10] * 8, "B": [10] * 8}
 HALVED = {"A": [10] * 3 + [5] * 5, "B": [10] * 8}
@@ -111,3 +111,17 @@ def test_an_issue_after_the_weight_date_keeps_the_member_s_weight(eve):
 def test_a_feed_that_is_late_for_the_weight_date_does_not_double_the_issue():
     tiny = market(HALVED, [shares("A", 5, 2000)], [action("A", 3, bonus=1.0)])
     assert held(run(tiny, start=4, weighted=3), "A") == [2000] * 4
+
+
+@pytest.mark.parametrize(("fed", "total"), [(-8, 2000), (9, 2200)], ids=["weeks early", "with a placement"])
+def test_a_bonus_issue_that_the_feed_shows_early_in_any_form_counts_once(fed, total):
+    closes = {"A": [10] * 10 + [5] * 40, "B": [10] * 50}
+    tiny = market(closes, [shares("A", fed, total)], [action("A", 10, bonus=1.0)])
+    counts = held(run(tiny), "A")
+    assert (counts[0], counts[-1]) == (1000, pytest.approx(total))
+
+
+def test_a_change_of_shares_takes_the_tier_table_of_its_own_day():
+    tiny = market({"A": [10] * 8}, [shares("A", LONG_AGO, 1000, 120), shares("A", 3, 2000, 240)])
+    rule = ShareRule(fine_tiers_from=day(5).date())
+    assert held(run(tiny, "A", rule=rule), "A") == [200] * 5 + [240] * 3

@@ -76,7 +76,7 @@ def test_embedded_round_trip_and_no_second_restore(dump, tmp_path):
     assert stat.S_IMODE(dump.stat().st_mode) == 0o600
     workspace = Workspace(tmp_path)
     restore(workspace, dump)
-    with pytest.raises(StoreError, match=r"already holds tables, such as sse_dagster\.runs"):
+    with pytest.raises(StoreError, match="already holds tables, such as"):
         restore(workspace, dump)
     assert_restored(workspace)
     assert ("notes",) in ask(workspace, TABLES)

@@ -115,12 +115,13 @@ def test_moved_workspace_opens(home):
 
 
 def test_blocks_nest_and_threads_overlap(home):
+    handler = signal.getsignal(signal.SIGTERM)
     with database(Workspace(home)) as url:
         server = postmaster(home)
         assert kept(home) == KEPT
         assert query(url, "TABLE kept") == KEPT
         assert postmaster(home) == server
-    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    assert signal.getsignal(signal.SIGTERM) == handler
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(kept, [home] * 24)) == [KEPT] * 24
 
