@@ -22,7 +22,7 @@ from sse_indices.review.ballot import Ballot, Figure
 from sse_indices.review.definition import Index
 from sse_indices.review.facts import Facts
 from sse_indices.review.maintenance import Maintenance, Parent, members_after
-from sse_indices.review.schedule import RuleSet, previous_name
+from sse_indices.review.schedule import RuleSet, next_name, previous_name
 from sse_indices.review.selection import Given, Outcome, members_of, select
 from sse_indices.review.weights import weigh
 
@@ -116,12 +116,15 @@ class Calculator:
             changes = _at_group_factors(
                 changes, factors, self._ballot(index, period, period.weight_date), neutral
             )
+        between = self.periods.review(next_name(period.review.name))
+        refreshed = period.rules.shares.half_yearly and period.eve < between.effective <= period.end
         basket = Basket(
             period.weight_date,
             period.eve,
             dict(zip(factors.index, factors, strict=True)),
             changes,
             period.rules.shares,
+            (between.weight_date, between.effective) if refreshed else None,
         )
         opening = eve or self.start(index)[0]
         return calculate_period(self.market, basket, opening, min(end, period.end), index.base_value)

@@ -69,3 +69,7 @@ def test_an_unknown_weekday_with_no_trades_is_presumed_closed_once_a_later_day_t
 
 def test_a_gap_inside_the_known_calendar_is_not_a_holiday():
     assert TradingCalendar(traded=[T("2020-07-13"), T("2020-07-15")]).is_trading_day(T("2020-07-14"))
+
+
+def test_a_list_that_lacks_the_statutory_holidays_leaves_them_closed():
+    assert not TradingCalendar([date(2027, 10, 4)]).is_trading_day(date(2027, 1, 1))

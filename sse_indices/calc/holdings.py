@@ -63,6 +63,13 @@ class Holdings:
     events: list[Event]
 
 
+class Refresh(NamedTuple):
+    """Every member's shares are taken anew: as of the day number `day`, from position `at`."""
+
+    day: int
+    at: int
+
+
 class HoldingsPlanner:
     """`days` are the day numbers of the trading days from the weight date to the period's last day."""
 
@@ -72,7 +79,9 @@ class HoldingsPlanner:
         since = inf if rule.fine_tiers_from is None else int(day_numbers(rule.fine_tiers_from))
         self._fine_from = bisect_left(self._days, since) if since <= self._days[-1] else inf
 
-    def plan(self, weight_factors: Mapping[str, float], changes: Sequence[Change]) -> Holdings:
+    def plan(
+        self, weight_factors: Mapping[str, float], changes: Sequence[Change], refresh: Refresh | None = None
+    ) -> Holdings:
         columns = {code: column for column, code in enumerate(weight_factors)}
         # Each spell is [code, position of the day whose shares it starts from, last position held].
         spells = [(code, 0) for code in columns]
@@ -106,7 +115,7 @@ class HoldingsPlanner:
                     Event(row, Kind.ENTER, column, held, "replacement", heir_of, entry.weight_factor)
                 )
             if lasts[spell] > firsts[spell]:
-                for at, kind, shares in self._path(firsts[spell], lasts[spell], held):
+                for at, kind, shares in self._path(firsts[spell], lasts[spell], held, refresh):
                     if at <= self._eve:
                         held = shares
                     elif at <= last[spell]:
@@ -122,23 +131,31 @@ class HoldingsPlanner:
         counts, fine = self._shares.lists, self._fine or at >= self._fine_from
         return tiered_shares(counts["a_shares"][row], counts[self._rule.floating][row], fine=fine)
 
-    def _path(self, first: int, last: int, held: float) -> list[tuple[int, Kind, float]]:
+    def _path(
+        self, first: int, last: int, held: float, refresh: Refresh | None
+    ) -> list[tuple[int, Kind, float]]:
         """One stock's index shares after each issue and each share change that the rule lets through."""
         a_shares, factors = self._shares.lists["a_shares"], self._shares.lists["factor"]
         # Counts are kept in the shares of the first day, so that an issue is no change of shares.
         steps: list[tuple[int, Kind, float]] = []
         scale, counted = 1.0, a_shares[first]
+        days = self._shares.days
         for row in range(first + 1, last + 1):
-            at = bisect_left(self._days, self._shares.days[row])
+            at = bisect_left(self._days, days[row])
             if factors[row] != 1.0:
                 scale *= factors[row]
                 steps.append((at, Kind.ISSUE, factors[row]))
             moved = abs(a_shares[row] - counted * scale)
             if round(100 * moved) >= round(self._rule.threshold * counted * scale):
+                # A newer count overtakes a refresh that is still waiting.
+                steps = [step for step in steps if step[1] is Kind.ISSUE or step[0] <= at + self._rule.delay]
                 counted = a_shares[row] / scale
                 steps.append(
                     (at + self._rule.delay, Kind.SHARES, self._tiered(row, at + self._rule.delay) / scale)
                 )
+            if refresh and days[row] <= refresh.day and (row == last or days[row + 1] > refresh.day):
+                counted = a_shares[row] / scale
+                steps.append((refresh.at, Kind.SHARES, self._tiered(row, refresh.at) / scale))
         path, scale = [], 1.0
         for at, kind, value in sorted(steps, key=lambda step: step[:2]):
             if kind is Kind.ISSUE:

@@ -29,12 +29,14 @@ class ShareRule:
     """A change of A shares applies `delay` trading days after it adds up to `threshold` percent.
 
     With no threshold every change applies, a change of the floating shares alone included.
+    With `half_yearly`, an index that is reviewed once a year takes up what is held back at the other review too.
     """
 
     floating: Literal["free_float_shares", "negotiable_shares"] = "free_float_shares"
     threshold: int = 5
     delay: int = 2
     fine_tiers_from: date | None = FINE_TIERS_FROM
+    half_yearly: bool = False
 
     def fine_tiers(self, day: date) -> bool:
         return self.fine_tiers_from is not None and day.toordinal() >= self.fine_tiers_from.toordinal()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sse_indices.calc.actions import actions_between, prices_on
 from sse_indices.calc.divisor import Actions, Close, Series, calculate
-from sse_indices.calc.holdings import Change, HoldingsPlanner
+from sse_indices.calc.holdings import Change, HoldingsPlanner, Refresh
 from sse_indices.calc.index_shares import ShareRule
 from sse_indices.calc.share_history import share_history
 from sse_indices.errors import DataError
@@ -29,6 +29,8 @@ class Basket:
     weight_factors: Mapping[str, float]
     changes: Sequence[Change]
     shares: ShareRule
+    # The weight date and effective day of a review at which only the shares are brought up to date.
+    refresh: tuple[pd.Timestamp, pd.Timestamp] | None = None
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,13 @@ def calculate_period(
     history = market.derived(share_history)
     planner = HoldingsPlanner(history, basket.shares, fine, day_numbers(span), len(span) - len(days))
     changes = [change for change in basket.changes if change.day <= end]
-    holdings = planner.plan(basket.weight_factors, changes)
+    refresh = None
+    if basket.refresh:
+        as_of, effective = basket.refresh
+        refresh = Refresh(
+            int(day_numbers(as_of)), len(market.calendar.days(basket.weight_date, effective)) - 1
+        )
+    holdings = planner.plan(basket.weight_factors, changes, refresh)
     codes = pd.Index(holdings.codes, dtype=TEXT)
 
     bars = market.bars(basket.eve + pd.Timedelta(days=1), end, holdings.codes)

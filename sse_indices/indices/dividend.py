@@ -1,7 +1,9 @@
 """SSE Dividend: fifty high and steady payers, weighted by yield."""
 
+from dataclasses import replace
 from datetime import date
 
+from sse_indices.calc.index_shares import ShareRule
 from sse_indices.indices.sse_180 import SSE_180
 from sse_indices.review import figures as f
 from sse_indices.review.definition import ALWAYS, Index, Rules
@@ -14,6 +16,7 @@ from sse_indices.review.weighting import LowerCap, Weighted
 _LARGE_AND_LIQUID = Together(InTop(f.total_cap, 0.80), InTop(f.trading_value, 0.80))
 _STILL_LARGE_AND_LIQUID = Together(InTop(f.negotiable_cap, 0.90), InTop(f.trading_value, 0.90))
 _STILL_PAYS = Above(f.dividend_yield(), 0.005)
+_HALF_YEARLY = ShareRule(half_yearly=True)
 
 _DOCUMENT = Rules(
     universe=(UniverseOf(SSE_180),),
@@ -47,6 +50,7 @@ _TWO_YEARS = Rules(
     ),
     selection=Top(50, by=f.dividend_yield(years=2), max_turnover=0.20),
     weighting=Weighted(by=f.dividend_yield(years=2), cap=0.10),
+    shares=_HALF_YEARLY,
     price_years=2,
 )
 
@@ -57,5 +61,5 @@ DIVIDEND = Index(
     base_value=1000,
     reviews=ANNUAL,
     rules=_DOCUMENT,
-    practice={ALWAYS: _TWO_YEARS, date(2022, 4, 13): _DOCUMENT},
+    practice={ALWAYS: _TWO_YEARS, date(2022, 4, 13): replace(_DOCUMENT, shares=_HALF_YEARLY)},
 )

@@ -26,16 +26,18 @@ _DOCUMENT = Rules(
     reserves=ReserveList(),
 )
 
+_BY_FREE_FLOAT = Quotas(
+    180,
+    by=f.rank_sum(f.total_cap, f.trading_value),
+    groups=f.sector_until_2021,
+    share=f.free_float_cap,
+    max_turnover=0.10,
+)
+
 _TWO_RANKS = Rules(
     universe=(AShares(size=f.negotiable_cap), StarMarket(months=None), NotExcluded()),
     screens=(Classified(),),
-    selection=Quotas(
-        180,
-        by=f.rank_sum(f.total_cap, f.trading_value),
-        groups=f.sector,
-        share=f.free_float_cap,
-        max_turnover=0.10,
-    ),
+    selection=_BY_FREE_FLOAT,
     weighting=Weighted(by=f.index_cap),
     reserves=ReserveList(),
 )
@@ -43,6 +45,8 @@ _TWO_RANKS = Rules(
 _WITH_STAR = replace(
     _TWO_RANKS, universe=(AShares(size=f.negotiable_cap), StarMarket(months=12), NotExcluded())
 )
+
+_ELEVEN_SECTORS = replace(_WITH_STAR, selection=replace(_BY_FREE_FLOAT, groups=f.csi_sector))
 
 # ESG exclusions arrive as committee decisions. They bar a stock from this index, not from its universe.
 _SECTOR_NEUTRAL = Rules(
@@ -60,5 +64,10 @@ SSE_180 = Index(
     base_value=3299.06,
     needs=(),
     rules=_DOCUMENT,
-    practice={ALWAYS: _TWO_RANKS, date(2021, 6, 1): _WITH_STAR, date(2024, 12, 16): _SECTOR_NEUTRAL},
+    practice={
+        ALWAYS: _TWO_RANKS,
+        date(2021, 6, 1): _WITH_STAR,
+        date(2021, 12, 13): _ELEVEN_SECTORS,
+        date(2024, 12, 16): _SECTOR_NEUTRAL,
+    },
 )

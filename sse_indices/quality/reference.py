@@ -163,7 +163,7 @@ def declared_rules(table: Table) -> tuple[Rule, ...]:
             Severity.INVALID,
             itemgetter(c.name),
             "'{value}' is not an 8-digit code of one of CSI's sectors",
-            pattern=r"^(0\d|[1-5][05]|60)\d{6}$",
+            pattern=r"^(?:0\d|[1-5][05]|60)\d{6}$",
         )
         for c in table.columns
         if c.kind is Kind.INDUSTRY_CODE

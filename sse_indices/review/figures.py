@@ -11,7 +11,7 @@ import pandas as pd
 from sse_indices.market import TEXT
 from sse_indices.review.accounts import Accounts
 from sse_indices.review.ballot import Ballot, Figure, Verdicts
-from sse_indices.review.standing import csi_sectors, sectors
+from sse_indices.review.standing import csi_sectors, sectors, sectors_until_2021
 
 
 def _average(name: str, column: str) -> Figure:
@@ -67,6 +67,7 @@ turnover_ratio = _average("average turnover ratio", "turnover_ratio")
 
 sector = Figure("sector", lambda ballot: sectors(ballot.facts.industries))
 csi_sector = Figure("sector", lambda ballot: csi_sectors(ballot.facts.industries))
+sector_until_2021 = Figure("sector", lambda ballot: sectors_until_2021(ballot.facts.industries))
 industry_group = Figure("industry group", lambda ballot: ballot.facts.industries.str[:4])
 sub_industry = Figure("sub-industry", lambda ballot: ballot.facts.industries)
 province = Figure("province", lambda ballot: ballot.facts.securities["province"])

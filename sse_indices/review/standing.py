@@ -96,3 +96,10 @@ def csi_sectors(industries: pd.Series) -> pd.Series:
 def sectors(industries: pd.Series) -> pd.Series:
     """The ten sectors that the methodologies know: real estate counts as financials."""
     return csi_sectors(industries).replace("60", "40")
+
+
+def sectors_until_2021(industries: pd.Series) -> pd.Series:
+    """Today's codes in the sectors of that time, as SSE 180's text lists them: media was consumer
+    discretionary, and internet services were information technology."""
+    media, internet = (industries.str.startswith(prefix, na=False) for prefix in ("5030", "503030"))
+    return sectors(industries).mask(media, "25").mask(internet, "45")

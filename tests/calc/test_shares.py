@@ -125,3 +125,15 @@ def test_a_change_of_shares_takes_the_tier_table_of_its_own_day():
     tiny = market({"A": [10] * 8}, [shares("A", LONG_AGO, 1000, 120), shares("A", 3, 2000, 240)])
     rule = ShareRule(fine_tiers_from=day(5).date())
     assert held(run(tiny, "A", rule=rule), "A") == [200] * 5 + [240] * 3
+
+
+@pytest.mark.parametrize(
+    ("later", "expected"),
+    [
+        pytest.param([shares("A", 3, 1060, 350)], [1000] * 6 + [408] * 2, id="4% more is held back again"),
+        pytest.param([shares("A", 3, 1100, 350)], [1000] * 5 + [440] * 3, id="8% more overtakes it"),
+    ],
+)
+def test_a_refresh_between_reviews_takes_up_shares_and_free_float(later, expected):
+    tiny = market(FLAT, [shares("A", 1, 1020, 350), *later])
+    assert held(run(tiny, refresh=(day(2), day(6))), "A") == approx(expected)

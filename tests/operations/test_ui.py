@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from pipelines.runs import LOCATION
 from sse_indices.sources.catalog import folders_signature
 from sse_indices.store.configuration import remember
-from tests.operations.browser import browsing, needs_chromium
+from tests.browser import browsing, needs_chromium
 from tests.operations.processes import free_port, serving, until
 from tests.operations.records import (
     UNFINISHED_RUNS,

@@ -48,6 +48,7 @@ def test_a_missing_day_blocks_until_it_arrives(before_review, computed, tmp_path
     write_tables(tables | {"prices": tables["prices"][~missing]}, tmp_path / "market")
     assert f"Blocked: {DAY}" in cli(before_review, "run", "--data", tmp_path / "market", expect=1).err
     assert last_days(before_review) == {EVE}
+    assert "list it in holidays" in cli(before_review, "release", "--reason", "closed", expect=1).err
 
     cli(before_review, "run", "--data", folder_of(tmp_path / "day", prices=tables["prices"][missing]))
     assert_same_levels(before_review, computed)
@@ -93,3 +94,15 @@ def test_a_folder_that_is_no_market_says_what_it_lacks(tmp_path):
     error = cli(tmp_path / "home", "run", "--data", folder, expect=1).err
     assert "supplies: names, industries, prices, shares, actions, financials" in error
     assert "no data source" in cli(tmp_path / "home", "run", expect=2).err
+
+
+@pytest.mark.parametrize("day", ["2023-10-02", "2013-12-13", "2023-12-20"], ids=["holiday", "early", "late"])
+def test_a_misdated_bar_blocks_until_it_is_deleted(workspace, computed, tmp_path, day):
+    folder = folder_of(
+        tmp_path / "more", prices=market_tables()["prices"].tail(1).assign(date=pd.Timestamp(day))
+    )
+    assert "Blocked" in cli(workspace, "run", "--index", "000010", "--data", folder, expect=1).err
+    next(folder.glob("prices/*")).unlink()
+    cli(workspace, "run", "--index", "000010")
+    assert read(workspace, "findings").equals(read(computed, "findings"))
+    assert_same_levels(workspace, computed)

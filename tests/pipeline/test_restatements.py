@@ -119,3 +119,26 @@ def test_an_official_starting_level_rescales_the_index(workspace, computed, tmp_
     assert read(workspace, "status").set_index("index_code").loc["000043", "start"] == "official"
     off = read(workspace, "findings").query("check_name == 'official'")
     assert list(off["date"]) == ["2022-06-13"]
+
+
+def test_one_row_corrects_a_day_whose_file_is_archived_and_a_deleted_table_is_mentioned(workspace, tmp_path):
+    tables = market_tables()
+    row = tables["prices"][bar(tables, heaviest(workspace, "2023-12-14"), "2023-12-14")]
+    count = sql(workspace, "SELECT count(*) FROM prices")
+    del tables["decisions"]
+    write_tables(tables | {"prices": row.assign(close=row["close"] + 0.01)}, tmp_path / "market")
+    result = cli(workspace, "run", "--index", "000010", "--data", tmp_path / "market")
+    assert "No file supplies decisions any more" in result.err
+    assert sql(workspace, "SELECT count(*) FROM prices") == count
+    assert read(workspace, "restatements")["date"][0] == "2023-12-14"
+
+
+def test_a_released_official_list_gives_the_members(workspace, tmp_path):
+    members = read(workspace, "constituents", "--index", "000010")["code"][:170]
+    short = pd.DataFrame({"index_code": "000010", "date": pd.Timestamp("2023-12-12"), "code": members})
+    arguments = ("run", "--index", "000010", "--data", folder_of(tmp_path / "list", official_members=short))
+    cli(workspace, *arguments, "--official-members", "--restate")
+    assert len(read(workspace, "constituents", "--index", "000010")) == 180
+    cli(workspace, "release", "--table", "official_members", "--reason", "ten have merged")
+    cli(workspace, *arguments)
+    assert set(read(workspace, "constituents", "--index", "000010")["code"]) == set(members)

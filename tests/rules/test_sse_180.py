@@ -1,7 +1,6 @@
 """SSE 180 in each edition. Some cases have fewer seats, so that they can be worked by hand."""
 
 from dataclasses import replace
-from datetime import date
 
 import pandas as pd
 import pytest
@@ -11,7 +10,7 @@ from sse_indices.indices import SSE_180
 from sse_indices.review.seats import largest_remainder
 from tests.rules.helper import Stage, span
 
-TWO_RANKS, WITH_STAR, SINCE_2024 = (SSE_180.practice[day] for day in sorted(SSE_180.practice)[-3:])
+TWO_RANKS, WITH_STAR, ELEVEN_SECTORS, SINCE_2024 = SSE_180.practice.values()
 
 
 def seats(count, rules=SSE_180.rules):
@@ -92,7 +91,19 @@ def test_star_stocks_in_each_edition():
     stage = Stage().stock(1).stock(688001, listed="2019-10-31").stock(688002, listed="2019-11-01")
     members = [stage.select(SSE_180, rules).members for rules in (SSE_180.rules, TWO_RANKS, WITH_STAR)]
     assert members == [[1, 688001, 688002], [1], [1, 688001]]
-    assert sorted(SSE_180.practice)[-2:] == [date(2021, 6, 1), date(2024, 12, 16)]
+
+
+def test_the_sectors_of_each_edition():
+    stage = Stage().stock(1, industry="503020").stock(2, industry="503030").stock(3, industry="60")
+    editions = (SSE_180.rules, TWO_RANKS, ELEVEN_SECTORS)
+    sectors = [" ".join(stage.figure(rules.selection.groups).values()) for rules in editions]
+    assert sectors == ["50 50 40", "25 45 40", "50 50 60"]
+
+
+def test_a_buffer_inside_the_quotas_can_be_asked_for():
+    buffered = replace(SSE_180.rules.selection, count=10, buffer=(0.8, 1.2))
+    result = graded(20).select(SSE_180, replace(SSE_180.rules, selection=buffered), sitting=[*span(1, 9), 12])
+    assert result.members == [*span(1, 9), 12]
 
 
 def test_weights_are_tiered_negotiable_caps_and_in_practice_free_float():

@@ -20,12 +20,17 @@ needs_chromium = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on PAT
 
 
 @contextmanager
-def browsing(url):
+def new_page(**options):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_FLAGS)
-        page = browser.new_page(base_url=url, viewport={"width": 1600, "height": 1000})
+        yield browser.new_page(**options)
+        browser.close()
+
+
+@contextmanager
+def browsing(url):
+    with new_page(base_url=url, viewport={"width": 1600, "height": 1000}) as page:
         page.context.route(lambda asked: not asked.startswith(f"{url}/"), lambda route: route.abort())
         page.set_default_timeout(PATIENCE * 250)
         expect.set_options(timeout=PATIENCE * 250)
         yield page
-        browser.close()
