@@ -108,8 +108,7 @@ class Calculator:
             members_of(self.roll(index, period.review.name)), self.changes(index, period), day
         )
 
-    def levels(self, index: Index, period: Period, eve: Close | None, end: pd.Timestamp) -> PeriodResult:
-        """`eve` is the last close of the period before; the first period has none."""
+    def basket(self, index: Index, period: Period) -> Basket:
         factors = self.weights(index, period.review.name)["weight_factor"].sort_index()
         changes = [change for change in self.changes(index, period) if change.day > period.eve]
         if changes and (neutral := period.rules.weighting.neutral):
@@ -118,7 +117,7 @@ class Calculator:
             )
         between = self.periods.review(next_name(period.review.name))
         refreshed = period.rules.shares.half_yearly and period.eve < between.effective <= period.end
-        basket = Basket(
+        return Basket(
             period.weight_date,
             period.eve,
             dict(zip(factors.index, factors, strict=True)),
@@ -126,7 +125,10 @@ class Calculator:
             period.rules.shares,
             (between.weight_date, between.effective) if refreshed else None,
         )
-        opening = eve or self.start(index)[0]
+
+    def levels(self, index: Index, period: Period, eve: Close | None, end: pd.Timestamp) -> PeriodResult:
+        """`eve` is the last close of the period before; the first period has none."""
+        basket, opening = self.basket(index, period), eve or self.start(index)[0]
         return calculate_period(self.market, basket, opening, min(end, period.end), index.base_value)
 
     def history(self, index: Index) -> Iterator[tuple[Period, PeriodResult]]:

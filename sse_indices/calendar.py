@@ -10,6 +10,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from sse_indices.timeline import dates_of, day_numbers
+
 TIMEZONE = "Asia/Shanghai"
 # Closed by law in every year, whatever else the exchange announces.
 _STATUTORY = ((1, 1), (5, 1), (5, 2), (10, 1), (10, 2), (10, 3))
@@ -66,8 +68,12 @@ class TradingCalendar:
 
     def days(self, start: date, end: date) -> pd.DatetimeIndex:
         """Trading days from `start` to `end`, both included."""
-        span = np.arange(np.datetime64(start, "D"), np.datetime64(end, "D") + 1)
-        return pd.DatetimeIndex(span[np.is_busday(span, busdaycal=self._busdays)].astype("datetime64[us]"))
+        return pd.DatetimeIndex(dates_of(self.day_numbers(start, end)))
+
+    def day_numbers(self, start: date, end: date) -> np.ndarray:
+        """The same, as days since 1970-01-01."""
+        span = np.arange(day_numbers(start), day_numbers(end) + 1)
+        return span[np.is_busday(span.astype("datetime64[D]"), busdaycal=self._busdays)]
 
     def after(self, day: date, count: int = 1) -> pd.Timestamp:
         """The `count`th trading day after `day`, which need not be a trading day."""

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,20 @@ import pyarrow.compute as pc
 
 from sse_indices.calendar import TradingCalendar
 from sse_indices.tables import PRICES, TABLES
+from sse_indices.timeline import dates_of, day_numbers
 
 T = TypeVar("T")
 # Reviews make thousands of small look-ups by code, which cost several times more on Arrow's strings.
 TEXT = pd.StringDtype("python", na_value=np.nan)
 # Most stocks traded on the day itself; a few have been suspended for years.
 _LOOK_BACK_DAYS = (0, 30, 400, 40_000)
+
+
+class Grid(NamedTuple):
+    """Days by stocks, with NaN where a stock did not trade. `prev_closes` is None when none is given."""
+
+    closes: np.ndarray
+    prev_closes: np.ndarray | None
 
 
 class Market(ABC):
@@ -67,22 +75,50 @@ class Market(ABC):
     def calendar(self) -> TradingCalendar:
         return TradingCalendar(self.table("holidays")["date"], self.price_days)
 
-    def last_bars(self, day: pd.Timestamp, codes: Collection[str]) -> pd.DataFrame:
-        """Each stock's last bar with trades on or before `day`, by code. One that never traded has none."""
-        wanted, found, end = set(codes), [], day
+    def grid(self, days: np.ndarray, codes: Sequence[str]) -> Grid:
+        """For day numbers in order, and distinct codes."""
+        first, last = map(pd.Timestamp, dates_of(days[[0, -1]]))
+        return _gridded(self.bars(first, last, codes), days, codes)
+
+    def last_closes(self, day: pd.Timestamp, codes: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+        """Each stock's last close by `day`, and that close's day number. NaN if it has never traded."""
+        closes, traded = np.full((2, len(codes)), np.nan)
+        wanted, (days, listed) = np.arange(len(codes)), self.derived(_trading_lives)
+        today = int(day_numbers(day))
+        stop = days.searchsorted(today, "right")
         for look_back in _LOOK_BACK_DAYS:
-            start = day - pd.Timedelta(days=look_back)
-            bars = self.bars(start, end, sorted(wanted))
-            found.append(bars[bars["volume"].to_numpy() > 0].drop_duplicates("code", keep="last"))
-            end = start - pd.Timedelta(days=1)
-            wanted -= set(found[-1]["code"].tolist())
-            if wanted:
-                securities = self.table("securities")
-                wanted -= set(securities.loc[securities["list_date"] > end, "code"].tolist())
-            if not wanted:
-                break
-        last = found[0] if len(found) == 1 else pd.concat(found).sort_values("code")
-        return last.reset_index(drop=True)
+            start = days.searchsorted(today - look_back)
+            if start < stop and wanted.size:
+                block = self.grid(days[start:stop], [codes[at] for at in wanted]).closes[::-1]
+                rows = np.argmin(np.isnan(block), axis=0)
+                closes[wanted] = block[rows, np.arange(len(wanted))]
+                traded[wanted] = days[stop - 1 - rows]
+                older = [listed.get(codes[at], 0) < days[start] for at in wanted]
+                wanted, stop = wanted[np.isnan(closes[wanted]) & older], start
+        return closes, np.where(np.isnan(closes), np.nan, traded)
+
+
+def _trading_lives(market: Market) -> tuple[np.ndarray, dict[str, int]]:
+    """The days with prices, and each stock's listing day, as day numbers."""
+    master = market.table("securities")
+    listed = dict(zip(master["code"].tolist(), day_numbers(master["list_date"]).tolist(), strict=True))
+    return day_numbers(market.price_days), listed
+
+
+def _gridded(bars: pd.DataFrame, days: np.ndarray, codes: Sequence[str]) -> Grid:
+    rows = pd.Index(days).get_indexer(pd.Index(day_numbers(bars["date"])))
+    each, found = pd.factorize(bars["code"])
+    columns = pd.Index(codes, dtype=TEXT).get_indexer(found.astype(TEXT))[each]
+    traded = (bars["volume"].to_numpy() > 0) & (rows >= 0)
+
+    def spread(values: np.ndarray) -> np.ndarray:
+        cells = np.full((len(days), len(codes)), np.nan)
+        cells[rows[traded], columns[traded]] = values[traded]
+        return cells
+
+    given = bars["prev_close"].to_numpy()
+    prev_closes = spread(np.where(given > 0, given, np.nan)) if (given > 0).any() else None
+    return Grid(spread(bars["close"].to_numpy()), prev_closes)
 
 
 class MemoryMarket(Market):
@@ -102,6 +138,24 @@ class MemoryMarket(Market):
         dates = self._prices["date"]
         bars = self._prices.iloc[int(dates.searchsorted(start)) : int(dates.searchsorted(end, side="right"))]
         return (bars if codes is None else bars[_among(bars["code"], codes)]).reset_index(drop=True)
+
+    def grid(self, days: np.ndarray, codes: Sequence[str]) -> Grid:
+        held, places, whole = self._whole
+        first = int(held.searchsorted(days[0]))
+        rows, columns = slice(first, first + len(days)), [places.get(code, -1) for code in codes]
+        if not np.array_equal(held[rows], days):
+            return super().grid(days, codes)
+        closes, prev_closes = whole
+        return Grid(
+            closes[rows].take(columns, 1), None if prev_closes is None else prev_closes[rows].take(columns, 1)
+        )
+
+    @cached_property
+    def _whole(self) -> tuple[np.ndarray, dict[str, int], Grid]:
+        """Every day and stock. The last column is empty, for a stock that has no prices."""
+        days, codes = day_numbers(self.price_days), self._prices["code"].dropna().unique().tolist()
+        places = {code: place for place, code in enumerate(codes)}
+        return days, places, _gridded(self._prices, days, [*codes, ""])
 
     @cached_property
     def price_days(self) -> pd.DatetimeIndex:

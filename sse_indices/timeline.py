@@ -10,13 +10,18 @@ import pandas as pd
 
 # Room for every day number of one stock inside a single sortable key.
 _SPAN = 1 << 22
+_EPOCH = date(1970, 1, 1).toordinal()
 
 
 def day_numbers(days: pd.Series | pd.Index | np.ndarray | date) -> np.ndarray:
     """Days since 1970-01-01."""
     if isinstance(days, date):
-        return np.asarray(np.datetime64(days, "D")).astype(np.int64)
+        return np.asarray(days.toordinal() - _EPOCH)
     return np.asarray(days).astype("datetime64[D]").astype(np.int64)
+
+
+def dates_of(numbers: np.ndarray) -> np.ndarray:
+    return numbers.astype("datetime64[D]").astype("datetime64[us]")
 
 
 class Timeline:

@@ -1,5 +1,7 @@
 """Trading days, inside the built-in calendar and past its end."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest

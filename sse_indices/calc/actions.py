@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from typing import TypeVar
+from collections.abc import Collection, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from sse_indices.market import TEXT, Market
+from sse_indices.timeline import day_numbers
 
 Price = TypeVar("Price", float, np.ndarray)
 
@@ -34,11 +35,35 @@ def ex_actions(market: Market) -> pd.DataFrame:
     return summed.assign(factor=summed["factor"] + 1.0).reset_index(drop=True)
 
 
-def actions_between(market: Market, after: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
-    """Actions that go ex after `after`, up to `end`."""
-    actions = market.derived(ex_actions)
-    dates = actions["ex_date"]
-    return actions.iloc[int(dates.searchsorted(after, "right")) : int(dates.searchsorted(end, "right"))]
+class Actions(NamedTuple):
+    """Those of some stocks and days, in order of day. `row` and `column` are positions among them."""
+
+    row: np.ndarray
+    column: np.ndarray
+    cash: np.ndarray
+    subscribed: np.ndarray
+    factor: np.ndarray
+
+
+class ActionArrays:
+    """`ex_actions`, laid out to be asked many times."""
+
+    def __init__(self, market: Market) -> None:
+        actions = market.derived(ex_actions)
+        self._days = day_numbers(actions["ex_date"])
+        self._stocks, codes = pd.factorize(actions["code"])
+        self._ids = {code: number for number, code in enumerate(codes.tolist())}
+        self._terms = actions[["cash", "subscribed", "factor"]].to_numpy(dtype=float)
+
+    def among(self, days: np.ndarray, codes: Sequence[str]) -> Actions:
+        """Those that go ex after the first of `days`, which are day numbers, up to the last."""
+        first, stop = self._days.searchsorted(days[[0, -1]], "right")
+        # The last place takes the stocks that have no action at all.
+        places = np.full(len(self._ids) + 1, -1)
+        places[[self._ids.get(code, -1) for code in codes]] = np.arange(len(codes))
+        columns = places[self._stocks[first:stop]]
+        found = first + np.flatnonzero(columns >= 0)
+        return Actions(days.searchsorted(self._days[found]), columns[columns >= 0], *self._terms[found].T)
 
 
 def ex_price(close: Price, cash: Price, subscribed: Price, factor: Price) -> Price:
@@ -47,14 +72,21 @@ def ex_price(close: Price, cash: Price, subscribed: Price, factor: Price) -> Pri
     return price
 
 
-def prices_on(market: Market, day: pd.Timestamp, codes: Collection[str]) -> pd.Series:
+def last_prices(market: Market, day: pd.Timestamp, codes: Sequence[str]) -> np.ndarray:
     """Each stock's close. A suspended one keeps its last, moved by what has gone ex since."""
-    last = market.last_bars(day, codes).astype({"code": TEXT}).set_index("code")
-    prices = last["close"].copy()
-    halted = last.loc[last["date"] < day, "date"]
-    if not halted.empty:
-        since = actions_between(market, halted.min(), day)
-        since = since[since["ex_date"].to_numpy() > halted.reindex(since["code"]).to_numpy()]
-        for code, cash, subscribed, factor in since[["code", "cash", "subscribed", "factor"]].to_numpy():
-            prices[code] = ex_price(float(prices[code]), cash, subscribed, factor)
-    return prices.reindex(pd.Index(list(codes), dtype=TEXT, name="code"))
+    prices, traded = market.last_closes(day, codes)
+    today = int(day_numbers(day))
+    if (halted := np.flatnonzero(traded < today)).size:
+        days = np.arange(traded[halted].min(), today + 1)
+        since = market.derived(ActionArrays).among(days, [codes[at] for at in halted])
+        for row, column, *terms in zip(*since, strict=True):
+            if days[row] > traded[at := halted[column]]:
+                prices[at] = ex_price(prices[at], *terms)
+    return prices
+
+
+def prices_on(market: Market, day: pd.Timestamp, codes: Collection[str]) -> pd.Series:
+    """`last_prices` by code."""
+    return pd.Series(
+        last_prices(market, day, list(codes)), pd.Index(list(codes), dtype=TEXT, name="code"), name="close"
+    )

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sse_indices.calc.actions import ex_price
+from sse_indices.calc.actions import Actions, ex_price
 from sse_indices.calc.holdings import Holdings, Kind
 
 DIVIDEND_TAX = 0.10
@@ -31,16 +31,6 @@ class Close(NamedTuple):
     net_return: float
     divisor: float
     market_cap: float
-
-
-class Actions(NamedTuple):
-    """`ex_actions` as arrays, in row order."""
-
-    row: np.ndarray
-    column: np.ndarray
-    cash: np.ndarray
-    subscribed: np.ndarray
-    factor: np.ndarray
 
 
 class Adjustment(NamedTuple):
@@ -89,6 +79,7 @@ def calculate(
     if prev_closes is not None:
         gap = prev_closes - reference
         gap[cells] += cash
+        gap[0] = np.nan
         adjustments += _take_up(gap, reference, units)
     if np.isnan(eve.divisor):
         eve = eve._replace(divisor=market_cap[0] * base_value / eve.level, market_cap=market_cap[0])

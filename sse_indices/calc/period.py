@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sse_indices.calc.actions import actions_between, prices_on
-from sse_indices.calc.divisor import Actions, Close, Series, calculate
-from sse_indices.calc.holdings import Change, HoldingsPlanner, Refresh
+from sse_indices.calc.actions import ActionArrays, last_prices
+from sse_indices.calc.divisor import Close, Series, calculate
+from sse_indices.calc.holdings import Change, Holdings, HoldingsPlanner, Refresh
 from sse_indices.calc.index_shares import ShareRule
 from sse_indices.calc.share_history import share_history
 from sse_indices.errors import DataError
-from sse_indices.market import TEXT, Market
-from sse_indices.timeline import day_numbers
+from sse_indices.market import Market
+from sse_indices.timeline import dates_of, day_numbers
 
 JOURNAL_COLUMNS = ["market_cap_before", "market_cap_after", "divisor_before", "divisor_after"]
 
@@ -91,9 +91,16 @@ class PeriodResult:
         return journal.astype(types | dict.fromkeys(JOURNAL_COLUMNS, "float64"))
 
 
-def _columns(codes: pd.Index, of: pd.Series) -> np.ndarray:
-    each, unique = pd.factorize(of)
-    return codes.get_indexer(unique.astype(TEXT))[each]
+def _holdings(
+    market: Market, basket: Basket, changes: Sequence[Change], span: np.ndarray, eve: int
+) -> Holdings:
+    calendar, refresh = market.calendar, None
+    if basket.refresh:
+        as_of, effective = basket.refresh
+        refresh = Refresh(int(day_numbers(as_of)), len(calendar.days(basket.weight_date, effective)) - 1)
+    fine = basket.shares.fine_tiers(calendar.after(basket.eve))
+    planner = HoldingsPlanner(market.derived(share_history), basket.shares, fine, span, eve)
+    return planner.plan(basket.weight_factors, changes, refresh)
 
 
 def calculate_period(
@@ -101,46 +108,21 @@ def calculate_period(
 ) -> PeriodResult:
     """From the eve to `end`. A period is always worked from its first day, so that one day's run and
     a backfill give the same figures. Days past the last prices are held at their reference prices."""
-    span = market.calendar.days(basket.weight_date, end)
-    days = span[span >= basket.eve]
-    fine = basket.shares.fine_tiers(market.calendar.after(basket.eve))
-    history = market.derived(share_history)
-    planner = HoldingsPlanner(history, basket.shares, fine, day_numbers(span), len(span) - len(days))
-    changes = [change for change in basket.changes if change.day <= end]
-    refresh = None
-    if basket.refresh:
-        as_of, effective = basket.refresh
-        refresh = Refresh(
-            int(day_numbers(as_of)), len(market.calendar.days(basket.weight_date, effective)) - 1
-        )
-    holdings = planner.plan(basket.weight_factors, changes, refresh)
-    codes = pd.Index(holdings.codes, dtype=TEXT)
+    span = market.calendar.day_numbers(basket.weight_date, end)
+    first = int(span.searchsorted(day_numbers(basket.eve)))
+    numbers, changes = span[first:], [change for change in basket.changes if change.day <= end]
+    holdings = _holdings(market, basket, changes, span, first)
+    days, codes = pd.DatetimeIndex(dates_of(numbers)), holdings.codes
 
-    bars = market.bars(basket.eve + pd.Timedelta(days=1), end, holdings.codes)
-    rows = days.get_indexer(pd.Index(bars["date"]))
-    traded = (bars["volume"].to_numpy() > 0) & (rows > 0)
-    cells = (rows[traded], _columns(codes, bars["code"])[traded])
-    closes, prev_closes = np.full((2, len(days), len(codes)), np.nan)
-    closes[0] = prices_on(market, basket.eve, holdings.codes).to_numpy()
-    closes[cells] = bars["close"].to_numpy()[traded]
-    prev_closes[cells] = bars["prev_close"].to_numpy()[traded]
-    prev_closes[prev_closes <= 0] = np.nan
+    closes, prev_closes = market.grid(numbers, codes)
+    if (halted := np.flatnonzero(np.isnan(closes[0]))).size:
+        closes[0, halted] = last_prices(market, basket.eve, [codes[at] for at in halted])
     for change in changes:
-        if (
-            change.entrant
-            and np.isnan(closes[: days.get_loc(change.day), codes.get_loc(change.entrant)]).all()
-        ):
+        if change.entrant and np.isnan(closes[: days.get_loc(change.day), codes.index(change.entrant)]).all():
             raise DataError(
                 f"{change.entrant} is to enter on {change.day:%Y-%m-%d} but has no earlier price."
             )
-
-    going_ex = actions_between(market, basket.eve, end)
-    going_ex = going_ex[going_ex["code"].isin(holdings.codes)]
-    actions = Actions(
-        days.get_indexer(pd.Index(going_ex["ex_date"])),
-        codes.get_indexer(pd.Index(going_ex["code"])),
-        *(going_ex[name].to_numpy(dtype=float) for name in ("cash", "subscribed", "factor")),
-    )
+    actions = market.derived(ActionArrays).among(numbers, codes)
     with np.errstate(all="ignore"):
         series = calculate(closes, prev_closes, actions, holdings, eve, base_value)
     sound = ((series.prices > 0) | (series.index_shares == 0)).all(axis=1) & (series.total_return > 0)
@@ -149,4 +131,4 @@ def calculate_period(
             f"On {days[int(np.argmin(sound))]:%Y-%m-%d} a member's price is not positive after its "
             "corporate actions, or no member is left. Check that day's rows in actions."
         )
-    return PeriodResult(days, holdings.codes, series, starts_index=bool(np.isnan(eve.divisor)))
+    return PeriodResult(days, codes, series, starts_index=bool(np.isnan(eve.divisor)))

@@ -15,7 +15,7 @@ import pandas as pd
 
 from sse_indices.calc.actions import ex_actions
 from sse_indices.market import TEXT, Market
-from sse_indices.timeline import Timeline, day_numbers
+from sse_indices.timeline import Timeline, dates_of, day_numbers
 
 # Where H shares get a bonus first, the total shows it some weeks early.
 EARLY_DAYS = 30
@@ -66,7 +66,7 @@ def share_history(market: Market) -> ShareHistory:
     history = pd.DataFrame(np.array(rows, dtype=float).reshape(-1, len(_COLUMNS)), columns=list(_COLUMNS))
     for name in COUNTS[2:]:
         history[name] = history[name].clip(upper=history["a_shares"])
-    starts = np.array(days, dtype="datetime64[D]").astype("datetime64[us]")
+    starts = dates_of(np.array(days, dtype=np.int64))
     return ShareHistory(history.assign(code=pd.array(codes, dtype=TEXT), start_date=starts))
 
 

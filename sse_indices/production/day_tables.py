@@ -111,7 +111,7 @@ class _Day:
         fine = rule.fine_tiers(period.review.effective)
         planner = HoldingsPlanner(market.derived(share_history), rule, fine, days, len(days) - 1)
         held = planner.plan(dict(zip(factors.index, factors, strict=True)), [])
-        closes = prices_on(market, self._day, held.codes).rename("close").reset_index()
+        closes = prices_on(market, self._day, held.codes).reset_index()
         return closes.assign(index_shares=held.index_shares, weight_factor=held.weight_factors)
 
     def _actions(self, codes: set[str]) -> pd.DataFrame:

@@ -7,14 +7,14 @@ from typing import TypeVar
 
 import pandas as pd
 
-from sse_indices.calc.actions import ex_actions
+from sse_indices.calc.actions import ActionArrays, ex_actions
 from sse_indices.calc.share_history import share_history
 from sse_indices.market import Market
 from sse_indices.review.standing import name_history
 
 T = TypeVar("T")
 # These take long and read no prices, so the whole market's will do.
-_SHARED = (share_history, ex_actions, name_history)
+_SHARED = (share_history, ex_actions, ActionArrays, name_history)
 
 
 class KnownMarket(Market):

@@ -31,7 +31,12 @@ def earlier_bars(codes: pd.Index, eve: pd.Timestamp, market: Market) -> pd.DataF
     """All that traded on `eve`, and the last bar of each other stock in `codes`."""
     bars = market.bars(eve, eve)
     bars = bars[(bars["volume"] > 0) & bars["code"].notna()]
-    return pd.concat([market.last_bars(eve, list(codes.difference(pd.Index(bars["code"])))), bars])
+    halted = list(codes.difference(pd.Index(bars["code"])))
+    _, traded = market.last_closes(eve, halted)
+    if np.isnan(traded).all():
+        return bars
+    older = market.bars(pd.Timestamp(int(np.nanmin(traded)), unit="D"), eve, halted)
+    return pd.concat([older[older["volume"] > 0].drop_duplicates("code", keep="last"), bars])
 
 
 def line_up(bars: pd.DataFrame, days: pd.DatetimeIndex, market: Market) -> pd.DataFrame:

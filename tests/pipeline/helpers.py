@@ -28,7 +28,7 @@ def sql(home, statement, **values):
 
 
 def last_days(home):
-    return set(read(home, "status")["date"])
+    return set(read(home, "status")["date"].dropna())
 
 
 def bar(tables, code, day):

@@ -35,7 +35,7 @@ def test_day_by_day_across_a_review_with_each_days_own_files(before_review, comp
     for day in pd.bdate_range("2023-12-04", "2023-12-15"):
         write_tables(market_tables(day.date()), tmp_path / "market")
         cli(before_review, "run", "--data", tmp_path / "market")
-        assert last_days(before_review) - {None} == {f"{day:%Y-%m-%d}"}
+        assert last_days(before_review) == {f"{day:%Y-%m-%d}"}
     assert_same_records(before_review, computed)
     assert read(before_review, "restatements").empty
 

@@ -1,0 +1,14 @@
+"""`python -m benchmarks [engine] [real] [scale]`; all three by default."""
+
+import os
+import platform
+import sys
+from importlib import import_module
+
+PARTS = ("engine", "real", "scale")
+
+if unknown := set(sys.argv[1:]) - set(PARTS):
+    sys.exit(f"No benchmark {', '.join(sorted(unknown))}. There are: {', '.join(PARTS)}.")
+print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+for part in sys.argv[1:] or PARTS:
+    import_module(f"benchmarks.{part}").main()
