@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
-from sse_indices.calc.actions import ActionArrays, ex_actions
+from sse_indices.calc.actions import ActionArrays, ex_actions, ex_price
 from sse_indices.calc.share_history import share_history
-from sse_indices.market import Market
+from sse_indices.market import Grid, Market
 from sse_indices.review.standing import name_history
+from sse_indices.timeline import day_numbers
 
 T = TypeVar("T")
 # These take long and read no prices, so the whole market's will do.
@@ -32,6 +34,14 @@ class KnownMarket(Market):
         self, start: pd.Timestamp, end: pd.Timestamp, codes: Collection[str] | None = None
     ) -> pd.DataFrame:
         return self._market.bars(start, min(end, self._last_day), codes)
+
+    def grid(self, days: np.ndarray, codes: Sequence[str]) -> Grid:
+        """A day still to come has the reference prices that the exchange will set: rounded half up to the fen."""
+        closes, prev_closes = super().grid(days, codes)
+        if prev_closes is not None and days[-1] > day_numbers(self._last_day):
+            _, columns, *terms = self.derived(ActionArrays).among(days[-2:], codes)
+            prev_closes[-1, columns] = np.floor(ex_price(closes[-2, columns], *terms) * 100 + 0.5 + 1e-9) / 100
+        return Grid(closes, prev_closes)
 
     @property
     def price_days(self) -> pd.DatetimeIndex:

@@ -61,7 +61,6 @@ def test_total_return_is_the_members_returns_weighted_by_the_previous_close(
         pd.to_datetime(journal.loc[~journal["cause"].str.startswith("reference price"), "date"])
     )
     assert len(error) > 400 and error.abs().max() < 1e-4
-    print(code, len(error), error.abs().max() * 1e4)
     if code == "950182":
         # Its bonus issue reaches the share feed a day late.
         assert weights.loc["2020-07-10", "600340.SH"] > 0.04

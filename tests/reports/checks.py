@@ -17,7 +17,7 @@ def level_of(held, closes):
     return total / held["divisor"].iloc[0] * held["base_value"].iloc[0]
 
 
-def assert_files_give_the_levels(home, folder, prices, rel=1e-10):
+def assert_files_give_the_levels(home, folder, prices):
     """The closing file gives the day's level, and the open file with the next closes the next day's."""
     files, levels = files_in(folder), read(home, "levels").set_index(["index_code", "date"])["level"]
     assert len(files["levels"])
@@ -26,7 +26,7 @@ def assert_files_give_the_levels(home, folder, prices, rel=1e-10):
         assert level_of(closing, closing["close"]) == approx(levels[code, day], rel=1e-10)
         traded = prices[(prices["date"] == next_day) & (prices["volume"] > 0)].set_index("code")["close"]
         closes = opening["code"].map(traded).fillna(opening["close"])
-        assert level_of(opening, closes) == approx(levels[code, next_day], rel=rel)
+        assert level_of(opening, closes) == approx(levels[code, next_day], rel=1e-10)
 
 
 def assert_verdicts_agree_with_reviews(home):

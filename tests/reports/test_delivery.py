@@ -33,9 +33,8 @@ def test_the_files_give_the_level_and_the_next(computed, tmp_path, day):
 def test_the_open_file_of_the_last_day_gives_the_level_that_follows(before_review, clean_run, computed):
     cli(before_review, "run", "--data", clean_run.parent / "market", "--end", "2023-12-08")
     for code in ("000010", "000043"):
-        # The exchange rounds a reference price to the fen, which is not known the evening before.
         folder = before_review / "delivery/2023-12-08" / code
-        assert_files_give_the_levels(computed, folder, market_tables()["prices"], rel=1e-5)
+        assert_files_give_the_levels(computed, folder, market_tables()["prices"])
 
 
 @pytest.mark.parametrize(
