@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import psutil
 
-_LOOK_SECONDS = 0.5
+_LOOK_SECONDS = 0.1
 
 
 class Run(NamedTuple):
@@ -43,15 +43,13 @@ def command(home: Path, *arguments: object, watch_memory: bool = False) -> Run:
     """`sse-indices` as a new process. The peak adds that of its PostgreSQL to its own."""
     env = os.environ | {"SSE_INDICES_HOME": str(home), "SSE_INDICES_DATABASE_URL": ""}
     program = [sys.executable, "-m", "pipelines.cli", *map(str, arguments)]
-    marks, server = [("Starting", time.perf_counter())], [0]
+    marks, peak = [("Starting", time.perf_counter())], [0]
     with subprocess.Popen(
         program, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
     ) as process:
         if watch_memory:
-            threading.Thread(target=_watch, args=(process, home, server), daemon=True).start()
+            threading.Thread(target=_watch, args=(process, home, peak), daemon=True).start()
         marks += [(line.rstrip(), time.perf_counter()) for line in process.stderr or ()]
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         sys.exit("\n".join(line for line, _ in marks))
     marks = [
@@ -59,18 +57,18 @@ def command(home: Path, *arguments: object, watch_memory: bool = False) -> Run:
         ("", time.perf_counter()),
     ]
     stages = [(line, until - since) for (line, since), (_, until) in pairwise(marks)]
-    own = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Run(marks[-1][1] - marks[0][1], own + server[0], stages)
+    return Run(marks[-1][1] - marks[0][1], peak[0], stages)
 
 
 def _watch(process: subprocess.Popen[str], home: Path, peak: list[int]) -> None:
     while process.returncode is None:
         with suppress(OSError, ValueError, psutil.Error):
+            peak[0] = max(peak[0], own := psutil.Process(process.pid).memory_info().rss)
             server = psutil.Process(
                 int((home / "database/data/postmaster.pid").read_text().partition("\n")[0])
             )
-            sizes = [each.memory_full_info() for each in (server, *server.children())]
-            peak[0] = max(peak[0], sum(getattr(size, "pss", size.rss) for size in sizes))
+            # Every backend maps the shared buffers, so this errs on the high side.
+            peak[0] = max(peak[0], own + sum(each.memory_info().rss for each in (server, *server.children())))
         time.sleep(_LOOK_SECONDS)
 
 

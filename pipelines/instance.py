@@ -28,6 +28,8 @@ def _point_at(database: Database) -> None:
         partial.replace(home / "dagster.yaml")
     # Dagster's storage fails on psycopg 3.
     url = with_search_path(database.url, DAGSTER_SCHEMA).set(drivername="postgresql+psycopg2")
+    # An event need not wait for the disk: the next commit of a result flushes all that came before it.
+    url = url.update_query_dict({"options": f"{url.query['options']} -csynchronous_commit=off"})
     os.environ.update(
         {
             HOME_VARIABLE: str(database.workspace.home),

@@ -12,6 +12,7 @@ import signal
 import sys
 import threading
 import time
+from typing import Any
 
 PATIENCE_SECONDS = 10
 # A backfill waits for the daemon before each of its seven stages, by default for 30 s.
@@ -26,6 +27,18 @@ def _follow_parent() -> None:
     os.killpg(0, signal.SIGKILL)
 
 
+def _page_back_from_the_end() -> None:
+    """Dagster pages back from today even where partitions ended years ago, which leaves their plots empty."""
+    from dagster import TimeWindowPartitionsDefinition
+
+    page = TimeWindowPartitionsDefinition.get_paginated_partition_keys
+
+    def from_the_end(self: TimeWindowPartitionsDefinition, context: Any, *more: Any, **named: Any) -> Any:
+        return page(self, context.updated(effective_dt=self.end), *more, **named)
+
+    TimeWindowPartitionsDefinition.get_paginated_partition_keys = from_the_end  # type: ignore[method-assign]
+
+
 if __name__ == "__main__":
     threading.Thread(target=_follow_parent, daemon=True).start()
     del sys.argv[0]
@@ -33,4 +46,6 @@ if __name__ == "__main__":
         from dagster._daemon import controller
 
         controller.DEFAULT_DAEMON_INTERVAL_SECONDS = _BACKFILL_SECONDS
+    elif sys.argv[0] == "dagster_webserver":
+        _page_back_from_the_end()
     runpy.run_module(sys.argv[0], run_name="__main__")

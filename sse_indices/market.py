@@ -127,7 +127,7 @@ class MemoryMarket(Market):
     def __init__(self, tables: Mapping[str, pd.DataFrame]) -> None:
         super().__init__()
         self._given = tables
-        self._prices = PRICES.conform(self._read("prices")).sort_values(["date", "code"], ignore_index=True)
+        self._prices = in_key_order(PRICES.conform(self._read("prices")))
 
     def _read(self, name: str) -> pd.DataFrame:
         return self._given[name] if name in self._given else TABLES[name].empty()
@@ -160,6 +160,13 @@ class MemoryMarket(Market):
     @cached_property
     def price_days(self) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(self._prices.loc[self._prices["volume"] > 0, "date"].unique())
+
+
+def in_key_order(bars: pd.DataFrame) -> pd.DataFrame:
+    """By date and code. Most come that way, and looking costs a fraction of sorting."""
+    code, day = bars["code"].array, bars["date"].to_numpy()
+    in_order = ((day[1:] > day[:-1]) | ((day[1:] == day[:-1]) & (code[1:] > code[:-1]))).all()
+    return bars.reset_index(drop=True) if in_order else bars.sort_values(["date", "code"], ignore_index=True)
 
 
 def _among(codes: pd.Series, wanted: Collection[str]) -> np.ndarray:

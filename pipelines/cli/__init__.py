@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -26,6 +28,9 @@ for module in (operating, reading, reports):
 def main() -> None:
     # Leave through every `finally`, which is what stops the embedded server.
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    # Dagster and Great Expectations are a million objects that every full collection would walk.
+    gc.set_threshold(50_000, 20, 20)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="sse-indices")
     except SseIndicesError as error:

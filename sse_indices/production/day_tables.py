@@ -44,7 +44,7 @@ class _Day:
             bench.calculator.rule_set,
             official_members=bench.calculator.official_members,
             last_day=day,
-            records=StoredRecords(bench.connection),
+            records=StoredRecords(bench.connection, bench.calculator.market),
         )
 
     def delivery(self) -> Delivery:

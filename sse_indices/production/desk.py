@@ -116,7 +116,7 @@ class Desk:
                 RuleSet(configuration.rule_set),
                 official_members=configuration.official_members,
                 last_day=pd.Timestamp(horizon.last_day),
-                records=StoredRecords(connection),
+                records=StoredRecords(connection, market),
             )
             yield Bench(connection, calculator, horizon)
 

@@ -40,7 +40,9 @@ class KnownMarket(Market):
         closes, prev_closes = super().grid(days, codes)
         if prev_closes is not None and days[-1] > day_numbers(self._last_day):
             _, columns, *terms = self.derived(ActionArrays).among(days[-2:], codes)
-            prev_closes[-1, columns] = np.floor(ex_price(closes[-2, columns], *terms) * 100 + 0.5 + 1e-9) / 100
+            prev_closes[-1, columns] = (
+                np.floor(ex_price(closes[-2, columns], *terms) * 100 + 0.5 + 1e-9) / 100
+            )
         return Grid(closes, prev_closes)
 
     @property

@@ -62,7 +62,7 @@ def preview(desk: Desk, index: Index) -> Preview:
             stored.rule_set,
             official_members=stored.official_members,
             last_day=today,
-            records=StoredRecords(bench.connection, worked_from=coming),
+            records=StoredRecords(bench.connection, stored.market, worked_from=coming),
         )
         period = calculator.periods.first(index)
         while period.review.name < coming:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from sse_indices.sources.catalog import Catalog
 
 CHUNK_DAYS = 250
+_MOST_HELD = 2_500_000
 _DAY = pd.Timedelta(days=1)
 
 
@@ -65,11 +66,16 @@ def load_prices(desk: Desk, start: pd.Timestamp, end: pd.Timestamp, run_id: str)
     with desk.loading() as connection:
         changed = _changed(connection, catalog, desk.market().calendar)
         changed = changed[(changed >= start) & (changed <= end)]
+        # A first load is all that is stored, and the stages that follow read it many times.
+        held: list[pd.DataFrame] | None = [] if inputs.price_day_states(connection).empty else None
         for days in _chunks(changed, _index(list(catalog.price_days()))):
             if len(changed) > CHUNK_DAYS:
                 desk.report(f"  loading {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}")
-            _load(connection, catalog, days, run_id)
+            bars = _load(connection, catalog, days, run_id)
             connection.commit()
+            held = None if held is None or sum(map(len, held)) + len(bars) > _MOST_HELD else [*held, bars]
+        if held:
+            desk.market().hold(pd.concat(held))
         if len(changed) > CHUNK_DAYS:
             inputs.analyse(connection)
         _check(desk, connection, catalog)
@@ -85,7 +91,8 @@ def _chunks(days: pd.DatetimeIndex, among: pd.DatetimeIndex) -> Iterator[pd.Date
         yield days[chunk == number]
 
 
-def _load(connection: Connection, catalog: Catalog, days: pd.DatetimeIndex, run_id: str) -> None:
+def _load(connection: Connection, catalog: Catalog, days: pd.DatetimeIndex, run_id: str) -> pd.DataFrame:
+    """Returns the rows that it has added."""
     digests = catalog.price_days()
     given, stored = catalog.prices(days[0], days[-1]), read_bars(connection, days[0], days[-1])
     given, stored = given[given["date"].isin(days)], stored[stored["date"].isin(days)]
@@ -100,6 +107,7 @@ def _load(connection: Connection, catalog: Catalog, days: pd.DatetimeIndex, run_
         staleness.mark_stale(connection, reach_of(connection, named), cause_of(named))
     staleness.recheck_days(connection, [(day + _DAY).date() for day in days])
     staleness.recheck_blocked(connection)
+    return difference.new
 
 
 def _with_the_rest(given: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from sse_indices.errors import NotReadyError
+from sse_indices.market import Market
 from sse_indices.store import reviews
 
 
@@ -24,15 +25,23 @@ def weights_are_fresh(state: dict[str, Any] | None) -> bool:
     )
 
 
+def universes_read(market: Market) -> dict[str, pd.DataFrame]:
+    """Every index asks for the same ones, and they hold for as long as the market does."""
+    return {}
+
+
 class StoredRecords:
     """Reviews from `worked_from` on are left to the calculator, as a preview needs."""
 
-    def __init__(self, connection: Connection, worked_from: str = "9999") -> None:
+    def __init__(self, connection: Connection, market: Market, worked_from: str = "9999") -> None:
         self._connection, self._worked_from = connection, worked_from
+        self._universes = market.derived(universes_read)
 
     def averages(self, review: str) -> pd.DataFrame | None:
         if review in reviews.fresh_universes(self._connection):
-            return reviews.read_universe(self._connection, review)
+            if review not in self._universes:
+                self._universes[review] = reviews.read_universe(self._connection, review)
+            return self._universes[review]
         return self._lacking(review, f"universe of review {review}")
 
     def roll(self, index_code: str, review: str) -> pd.DataFrame | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from sqlalchemy import Connection, Engine
 
-from sse_indices.market import Market
+from sse_indices.market import Grid, Market, MemoryMarket, in_key_order
 from sse_indices.store.bulk import driver, read_frame
 from sse_indices.tables import PRICES, TABLES
 
@@ -54,10 +54,7 @@ def read_bars(
         "date": np.repeat(np.array(dates, dtype="datetime64[us]"), counts),
         **{n: np.frombuffer(b"".join(p), ">f8").astype(float) for n, p in zip(_NUMBERS, packed, strict=True)},
     }
-    bars: pd.DataFrame = pa.table(columns).to_pandas()
-    code, day = bars["code"].array, bars["date"].to_numpy()
-    in_order = ((code[1:] > code[:-1]) | (day[1:] > day[:-1])).all()
-    return bars if in_order else bars.sort_values(["date", "code"], ignore_index=True)
+    return in_key_order(pa.table(columns).to_pandas())
 
 
 class StoredMarket(Market):
@@ -66,11 +63,17 @@ class StoredMarket(Market):
     def __init__(self, engine: Engine, *, sound_only: bool = True) -> None:
         super().__init__()
         self._engine, self._sound_only = engine, sound_only
+        self._held: Market | None = None
+
+    def hold(self, prices: pd.DataFrame) -> None:
+        """All the stored prices, from a caller that has just written them, to save reading them back."""
+        self._held = MemoryMarket({PRICES.name: prices})
 
     def without(self, names: Collection[str]) -> StoredMarket:
         """A fresh view after a load. It keeps the tables already read, except `names`."""
         fresh = StoredMarket(self._engine, sound_only=self._sound_only)
         fresh._tables = {name: rows for name, rows in self._tables.items() if name not in names}
+        fresh._held = None if PRICES.name in names else self._held
         return fresh
 
     def _read(self, name: str) -> pd.DataFrame:
@@ -80,8 +83,13 @@ class StoredMarket(Market):
     def bars(
         self, start: pd.Timestamp, end: pd.Timestamp, codes: Collection[str] | None = None
     ) -> pd.DataFrame:
+        if self._held:
+            return self._held.bars(start, end, codes)
         with self._engine.connect() as connection:
             return read_bars(connection, start, end, codes)
+
+    def grid(self, days: np.ndarray, codes: Sequence[str]) -> Grid:
+        return (self._held or super()).grid(days, codes)
 
     @cached_property
     def price_days(self) -> pd.DatetimeIndex:

@@ -125,10 +125,10 @@ def test_backfills(clean_run, computed, webhook, tmp_path):
 
 
 def launch_all_but_deliveries(page):
-    page.goto('/asset-groups/not key:"delivery*"?expanded=')
+    page.goto('/asset-groups~not key:"delivery*"/')
     page.get_by_role("button", name="Materialize all").click()
     dialog = page.get_by_role("dialog")
-    dialog.get_by_role("button", name="All", exact=True).click()
+    expect(dialog).to_contain_text("materialize 30 assets")
     dialog.get_by_role("button", name="Launch backfill").click()
     expect(dialog).to_be_hidden()
 
@@ -137,19 +137,13 @@ def look_around(page):
     page.goto(f"/locations/{LOCATION}/asset-groups/index_000043")
     for stage in ("selection", "weights", "levels", "delivery"):
         expect(page.get_by_text(f"{stage}_000043").last).to_be_visible()
-    page.wait_for_timeout(3000)
-    page.screenshot(path="/tmp/ops/s1.png")
     page.goto("/assets/prices?view=partitions")
     expect(page.get_by_text("Materialized (659)")).to_be_visible()
     page.goto("/assets/prices?view=checks")
     expect(page.get_by_text("Succeeded").first).to_be_visible()
     page.goto("/assets/selection_000043?view=partitions&partition=2023-12")
     expect(page.get_by_role("cell", name="removed", exact=True).first).to_be_visible()
-    page.screenshot(path="/tmp/ops/s2.png")
     page.goto("/assets/levels_000043")
     expect(page.get_by_text("With cash dividends reinvested")).to_be_visible()
     page.get_by_role("button", name="Plots").click()
-    page.wait_for_timeout(4000)
-    page.locator("canvas").last.scroll_into_view_if_needed()
-    page.screenshot(path="/tmp/ops/s3.png")
     expect(page.locator("canvas")).to_have_count(3)

@@ -9,6 +9,7 @@ from pathlib import Path
 import psutil
 import sqlalchemy
 
+PASSWORD = "hunter2 %@/:"
 HOLD = """
 import sys
 from pathlib import Path

@@ -1,17 +1,43 @@
-"""Dagster's PostgreSQL event log, with three of its costs taken out. `dagster.yaml` names this class."""
+"""Dagster's PostgreSQL storage, with the costs taken out that a run meets thousands of times.
+
+`dagster.yaml` names these classes.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import dagster as dg
+from dagster._core.storage.event_log.schema import SqlEventLogStorageTable
 from dagster._serdes import ConfigurableClassData
 from dagster_postgres.event_log import PostgresEventLogStorage
+from dagster_postgres.run_storage import PostgresRunStorage
 from dagster_postgres.utils import pg_url_from_config
-from sqlalchemy import create_engine
+from sqlalchemy import ARRAY, Connection, Engine, bindparam, cast, create_engine, func, select
 
 _MOST_PLANNED = 31
+
+
+def _pooled(url: str) -> Engine:
+    """By default every statement opens a connection of its own."""
+    return create_engine(url, isolation_level="AUTOCOMMIT", pool_size=1, max_overflow=-1, pool_pre_ping=True)
+
+
+class RunStorage(PostgresRunStorage):
+    @classmethod
+    def from_config_value(cls, inst_data: ConfigurableClassData | None, config_value: Any) -> RunStorage:
+        storage = cls(pg_url_from_config(config_value), inst_data=inst_data)
+        storage._engine = _pooled(storage.postgres_url)
+        return storage
+
+    def has_run_stats_index_cols(self) -> bool:
+        """Only a schema from long before our first release lacks them. Dagster would look each time."""
+        return True
+
+    def dispose(self) -> None:
+        super().dispose()
+        self._engine.dispose()
 
 
 class EventLog(PostgresEventLogStorage):
@@ -20,11 +46,23 @@ class EventLog(PostgresEventLogStorage):
         cls, inst_data: ConfigurableClassData | None, config_value: Mapping[str, Any]
     ) -> EventLog:
         log = cls(pg_url_from_config(config_value), inst_data=inst_data)
-        # By default every event opens a connection of its own.
-        log._engine = create_engine(
-            log.postgres_url, isolation_level="AUTOCOMMIT", pool_size=1, max_overflow=-1, pool_pre_ping=True
-        )
+        log._engine = _pooled(log.postgres_url)
         return log
+
+    def has_table(self, table_name: str) -> bool:
+        """As with the runs' columns."""
+        return table_name in SqlEventLogStorageTable.metadata.tables
+
+    def _has_asset_key_col_on_connection(self, conn: Connection, column_name: str) -> bool:
+        return True
+
+    def prepare_insert_event_batch(self, events: Sequence[dg.EventLogEntry]) -> Any:
+        """A parameter for each column. One for each cell takes longer to compile than to store."""
+        rows, table = [self._event_to_row(event) for event in events], SqlEventLogStorageTable
+        arrays = [
+            cast(bindparam(name, [row[name] for row in rows]), ARRAY(table.c[name].type)) for name in rows[0]
+        ]
+        return table.insert().from_select(list(rows[0]), select(*map(func.unnest, arrays)))
 
     @property
     def supports_partition_subset_in_asset_materialization_planned_events(self) -> bool:

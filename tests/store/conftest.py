@@ -1,0 +1,28 @@
+import pytest
+
+from sse_indices.store import binaries
+from sse_indices.store.server import database, revive
+from sse_indices.workspace import Workspace
+from tests.store.holders import PASSWORD, query
+
+
+@pytest.fixture(scope="module")
+def older_server(tmp_path_factory):
+    workspace = Workspace(tmp_path_factory.mktemp("older"))
+    programs = binaries.programs("16")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(binaries, "programs", lambda: programs)
+        revive(workspace)
+    rules = "local all desk scram-sha-256\nlocal all all trust\n"
+    (workspace.home / "database/data/pg_hba.conf").write_text(rules)
+    with database(workspace) as url:
+        query(url, f"CREATE ROLE desk LOGIN PASSWORD '{PASSWORD}'")
+        yield url
+
+
+@pytest.fixture
+def own(older_server, tmp_path):
+    """An empty database on that server, owned by a user with no special rights."""
+    query(older_server, "DROP OWNED BY desk CASCADE; ALTER DATABASE postgres OWNER TO desk")
+    url = older_server.set(username="desk", password=PASSWORD)
+    return Workspace(tmp_path, url.render_as_string(hide_password=False))
