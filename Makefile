@@ -19,7 +19,7 @@ test: install-test
 	$(IN_VENV) $(BIN)/pytest -m "not slow" -n 2 --dist loadfile
 
 test-slow: install-test
-	$(IN_VENV) $(BIN)/pytest -m slow
+	$(IN_VENV) $(BIN)/pytest -m slow -n 2 --dist worksteal
 
 bench: install-bench
 	$(IN_VENV) $(BIN)/python -m benchmarks

@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import pairwise
+from itertools import count, pairwise, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -61,14 +61,15 @@ def command(home: Path, *arguments: object, watch_memory: bool = False) -> Run:
 
 
 def _watch(process: subprocess.Popen[str], home: Path, peak: list[int]) -> None:
-    while process.returncode is None:
+    server = 0
+    for look in takewhile(lambda _: process.returncode is None, count()):
         with suppress(OSError, ValueError, psutil.Error):
-            peak[0] = max(peak[0], own := psutil.Process(process.pid).memory_info().rss)
-            server = psutil.Process(
-                int((home / "database/data/postmaster.pid").read_text().partition("\n")[0])
-            )
-            # Every backend maps the shared buffers, so this errs on the high side.
-            peak[0] = max(peak[0], own + sum(each.memory_info().rss for each in (server, *server.children())))
+            peak[0] = max(peak[0], server + psutil.Process(process.pid).memory_info().rss)
+            # Backends share their buffers, and apportioning those is slow.
+            if look % 20 == 0:
+                first = psutil.Process(int((home / "database/data/postmaster.pid").read_text().split()[0]))
+                sizes = [each.memory_full_info() for each in (first, *first.children())]
+                server = sum(getattr(size, "pss", size.rss) for size in sizes)
         time.sleep(_LOOK_SECONDS)
 
 

@@ -34,7 +34,7 @@ def _page_back_from_the_end() -> None:
     page = TimeWindowPartitionsDefinition.get_paginated_partition_keys
 
     def from_the_end(self: TimeWindowPartitionsDefinition, context: Any, *more: Any, **named: Any) -> Any:
-        return page(self, context.updated(effective_dt=self.end), *more, **named)
+        return page(self, context.updated(self.end, None), *more, **named)
 
     TimeWindowPartitionsDefinition.get_paginated_partition_keys = from_the_end  # type: ignore[method-assign]
 

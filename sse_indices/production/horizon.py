@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
 from sse_indices.market import Market
 from sse_indices.store.findings import blocks, describe
-from sse_indices.store.inputs import price_day_states, table_states
+from sse_indices.store.inputs import loaded_days, table_states
 from sse_indices.tables import CORE_TABLES
+from sse_indices.timeline import dates_of
 
 
 @dataclass(frozen=True)
@@ -22,22 +24,22 @@ class Horizon:
 
 
 def find_horizon(connection: Connection, market: Market) -> Horizon:
-    tables, days = table_states(connection), price_day_states(connection)
+    tables, (days, unchecked) = table_states(connection), loaded_days(connection)
     if waiting := sorted(
         (set(CORE_TABLES) - {"prices"} - set(tables.index)) | set(tables.index[~tables["checked"]])
     ):
         return Horizon(None, f"These tables are not loaded and checked yet: {', '.join(waiting)}.")
-    if days.empty:
+    if not days.size:
         return Horizon(None, "No prices are loaded yet.")
-    calendar, first = market.calendar, days.index[0]
-    missing = calendar.days(first, calendar.after(days.index[-1])).difference(pd.DatetimeIndex(days.index))[0]
+    calendar, (first, last) = market.calendar, map(pd.Timestamp, dates_of(days[[0, -1]]))
+    due = calendar.day_numbers(first, calendar.after(last))
+    missing = pd.Timestamp(dates_of(due[~np.isin(due, days)])[0])
     stops = [
         (pd.Timestamp(block["date"] or first), f"Blocked: {describe(block)}")
         for block in blocks(connection).records()[:1]
     ]
-    stops += [
-        (day, f"The prices of {day:%Y-%m-%d} await their checks.") for day in days.index[~days["checked"]][:1]
-    ]
+    if unchecked:
+        stops.append((pd.Timestamp(unchecked), f"The prices of {unchecked} await their checks."))
     stops.append((missing, f"The prices of {missing:%Y-%m-%d} are not loaded."))
     stop, why = min(stops, key=lambda dated: dated[0])
     last_day = calendar.before(stop)

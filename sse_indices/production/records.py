@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -25,8 +26,8 @@ def weights_are_fresh(state: dict[str, Any] | None) -> bool:
     )
 
 
-def universes_read(market: Market) -> dict[str, pd.DataFrame]:
-    """Every index asks for the same ones, and they hold for as long as the market does."""
+def already_read(market: Market) -> dict[object, pd.DataFrame]:
+    """Each stage of each index asks for the same results. They are dropped with the market that gave them."""
     return {}
 
 
@@ -35,19 +36,19 @@ class StoredRecords:
 
     def __init__(self, connection: Connection, market: Market, worked_from: str = "9999") -> None:
         self._connection, self._worked_from = connection, worked_from
-        self._universes = market.derived(universes_read)
+        self._read = market.derived(already_read)
 
     def averages(self, review: str) -> pd.DataFrame | None:
         if review in reviews.fresh_universes(self._connection):
-            if review not in self._universes:
-                self._universes[review] = reviews.read_universe(self._connection, review)
-            return self._universes[review]
+            return self._once(reviews.read_universe, review)
         return self._lacking(review, f"universe of review {review}")
 
     def roll(self, index_code: str, review: str) -> pd.DataFrame | None:
         state = reviews.review_states(self._connection, index_code).get(review)
         if review < self._worked_from and state and state["stale_cause"] is None:
-            return reviews.read_roll(self._connection, index_code, review)
+            return self._once(
+                reviews.read_roll, index_code, review, version=(state["run_id"], state["final"])
+            )
         return self._lacking(review, f"selection of {index_code} at review {review}")
 
     def weights(self, index_code: str, review: str) -> pd.DataFrame | None:
@@ -56,6 +57,11 @@ class StoredRecords:
         ):
             return reviews.read_weights(self._connection, index_code, review)
         return self._lacking(review, f"set of weights of {index_code} at review {review}")
+
+    def _once(self, read: Callable[..., pd.DataFrame], *key: str, version: object = None) -> pd.DataFrame:
+        if (read, key, version) not in self._read:
+            self._read[read, key, version] = read(self._connection, *key)
+        return self._read[read, key, version]
 
     def _lacking(self, review: str, what: str) -> pd.DataFrame | None:
         if review < self._worked_from:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -58,6 +59,12 @@ def load_tables(desk: Desk, names: Collection[str], run_id: str, *, restate: boo
                 _load(connection, REFERENCE_TABLES[name], catalog, run_id, restate)
         connection.commit()
         states = inputs.table_states(connection)
+        market = desk.market()
+        for name in catalog.tables & REFERENCE_TABLES.keys():
+            if states["fingerprint"].get(name) == catalog.fingerprint(name) and not name.startswith(
+                "official"
+            ):
+                market.supply(name, partial(catalog.table, name))
         if unchecked := list(states.index[~states["checked"]]):
             _check(desk, connection, unchecked, catalog)
         return {str(name): int(rows) for name, rows in states["row_count"].items()}

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from functools import cache
+from importlib.util import LazyLoader, find_spec, module_from_spec
 from typing import Any
 
 import numpy as np
@@ -43,8 +45,18 @@ def _column(figure: Any) -> Any:
     return figure.reset_index(drop=True)
 
 
+def _defer_statistics() -> None:
+    """Great Expectations spends two fifths of its import on scipy.stats, which none of our rules uses."""
+    spec = None if "scipy.stats" in sys.modules else find_spec("scipy.stats")
+    if spec and spec.loader:
+        spec.loader = LazyLoader(spec.loader)
+        module = sys.modules[spec.name] = vars(sys.modules["scipy"])["stats"] = module_from_spec(spec)
+        spec.loader.exec_module(module)
+
+
 @cache
 def _context() -> Any:
+    _defer_statistics()
     import great_expectations as gx
     from great_expectations.data_context.types import base
 
@@ -57,12 +69,13 @@ def _context() -> Any:
 
 
 def _validator(figures: Any) -> Any:
+    context = _context()
     from great_expectations.core.batch import Batch
     from great_expectations.execution_engine.pandas_execution_engine import PandasExecutionEngine
     from great_expectations.validator.validator import Validator
 
     # A data source would fingerprint the frame twice, which takes longer than validating it.
-    return Validator(PandasExecutionEngine(), batches=[Batch(figures)], data_context=_context())
+    return Validator(PandasExecutionEngine(), batches=[Batch(figures)], data_context=context)
 
 
 @cache

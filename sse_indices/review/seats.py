@@ -139,6 +139,8 @@ class _Walk:
         holding, barred = set(self.sitting), set[str]()
         while True:
             refused = self._once(holding, barred)
+            if not self.per_group:
+                return refused
             seated = [code for code in self.tiers if code not in refused]
             # A member holds its place in a full sector only if it does get a seat.
             if idle := {code for code in holding if refused.get(code) == _TOO_LOW}:
@@ -161,19 +163,19 @@ class _Walk:
         groups, per_group = self.groups, self.per_group
         waiting = Counter((tier, groups.get(code)) for code, tier in self.tiers.items() if code in holding)
         taken: Counter[str | None] = Counter()
-        refused, entrants = {}, 0
+        refused, seats, entrants = {}, 0, 0
         for code, tier in self.tiers.items():
             group, newcomer = groups.get(code), code not in self.sitting
             waiting[tier, group] -= code in holding
             if per_group and taken[group] + newcomer * waiting[tier, group] >= per_group:
                 refused[code] = f"its sector already has {per_group} members"
-            elif taken.total() >= self.count:
+            elif seats >= self.count:
                 refused[code] = _TOO_LOW
             elif newcomer and (entrants >= self.allowed or code in barred):
                 refused[code] = self._used_up
             else:
                 taken[group] += 1
-                entrants += newcomer
+                seats, entrants = seats + 1, entrants + newcomer
         return refused
 
 

@@ -35,13 +35,17 @@ def driver(connection: Connection) -> psycopg.Connection[Any]:
 def _schema(
     connection: Connection, query: sql.Composable, values: Mapping[str, Any] | None = None
 ) -> pa.Schema:
+    """Asked once for each connection."""
+    known, text = connection.info.setdefault("schemas", {}), query.as_string()
+    if text in known:
+        return known[text]
     cursor = driver(connection).execute(sql.SQL("SELECT * FROM ({}) q LIMIT 0").format(query), values)
     fields = []
     for column in cursor.description or ():
         info = psycopg.postgres.types[column.type_code]
         kind = _ARROW_TYPES[info.name]
         fields.append((column.name, pa.list_(kind) if column.type_code == info.array_oid else kind))
-    return pa.schema(fields)
+    return known.setdefault(text, pa.schema(fields))
 
 
 def _select(table: str, columns: list[str]) -> sql.Composed:

@@ -105,6 +105,17 @@ def price_day_states(connection: Connection) -> pd.DataFrame:
     return read_frame(connection, "SELECT * FROM price_days ORDER BY date").set_index("date")
 
 
+def loaded_days(connection: Connection) -> tuple[np.ndarray, date | None]:
+    """The day numbers of the stored prices, and the first day that awaits its checks."""
+    packed, unchecked = connection.execute(
+        text(
+            "SELECT string_agg(int4send(date - '1970-01-01'), '' ORDER BY date), "
+            "min(date) FILTER (WHERE NOT checked) FROM price_days"
+        )
+    ).one()
+    return np.frombuffer(packed or b"", ">i4").astype(np.int64), unchecked
+
+
 def set_price_days(connection: Connection, digests: Mapping[pd.Timestamp, str], bars: pd.DataFrame) -> None:
     """Record the days as loaded and not yet checked."""
     days = pd.DatetimeIndex(list(digests)).as_unit("us")

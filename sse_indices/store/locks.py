@@ -50,6 +50,9 @@ def holding(
                     connection.execute(text(f"SELECT pg_advisory_lock{mode}({_KEY})"), {"name": name})
             connection.commit()
             yield connection
-        finally:
+            connection.rollback()
+            connection.execute(text("SELECT pg_advisory_unlock_all()"))
+        except BaseException:
             # Closing the session is the one release that works in whatever state it is.
             connection.invalidate()
+            raise

@@ -52,7 +52,7 @@ def review_states(connection: Connection, index_code: str) -> dict[str, dict[str
     """By review. `in_effect` says that a level has been published with its members."""
     rows = query(
         connection,
-        "SELECT r.*, EXISTS (SELECT FROM levels l WHERE l.index_code = r.index_code AND l.date >= r.effective) "
+        "SELECT r.*, coalesce(effective <= (SELECT max(date) FROM levels WHERE index_code = :code), false) "
         "AS in_effect FROM reviews r WHERE index_code = :code ORDER BY review",
         code=index_code,
     )

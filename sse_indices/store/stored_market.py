@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -64,6 +64,11 @@ class StoredMarket(Market):
         super().__init__()
         self._engine, self._sound_only = engine, sound_only
         self._held: Market | None = None
+        self._supplied: dict[str, Callable[[], pd.DataFrame]] = {}
+
+    def supply(self, name: str, read: Callable[[], pd.DataFrame]) -> None:
+        """A quicker way to the very rows that a table holds."""
+        self._supplied[name] = read
 
     def hold(self, prices: pd.DataFrame) -> None:
         """All the stored prices, from a caller that has just written them, to save reading them back."""
@@ -74,9 +79,12 @@ class StoredMarket(Market):
         fresh = StoredMarket(self._engine, sound_only=self._sound_only)
         fresh._tables = {name: rows for name, rows in self._tables.items() if name not in names}
         fresh._held = None if PRICES.name in names else self._held
+        fresh._supplied = {name: read for name, read in self._supplied.items() if name not in names}
         return fresh
 
     def _read(self, name: str) -> pd.DataFrame:
+        if name in self._supplied:
+            return self._supplied[name]()
         with self._engine.connect() as connection:
             return read_table(connection, name, sound_only=self._sound_only)
 
