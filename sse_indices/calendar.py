@@ -72,7 +72,7 @@ class TradingCalendar:
 
     def day_numbers(self, start: date, end: date) -> np.ndarray:
         """The same, as days since 1970-01-01."""
-        span = np.arange(day_numbers(start), day_numbers(end) + 1)
+        span = np.arange(int(day_numbers(start)), int(day_numbers(end)) + 1)
         return span[np.is_busday(span.astype("datetime64[D]"), busdaycal=self._busdays)]
 
     def after(self, day: date, count: int = 1) -> pd.Timestamp:

@@ -9,12 +9,10 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from sse_indices.calendar import TradingCalendar
 from sse_indices.tables import PRICES, TABLES
-from sse_indices.timeline import dates_of, day_numbers
+from sse_indices.timeline import among, date_of, day_numbers
 
 T = TypeVar("T")
 # Reviews make thousands of small look-ups by code, which cost several times more on Arrow's strings.
@@ -77,8 +75,7 @@ class Market(ABC):
 
     def grid(self, days: np.ndarray, codes: Sequence[str]) -> Grid:
         """For day numbers in order, and distinct codes."""
-        first, last = map(pd.Timestamp, dates_of(days[[0, -1]]))
-        return _gridded(self.bars(first, last, codes), days, codes)
+        return _gridded(self.bars(date_of(days[0]), date_of(days[-1]), codes), days, codes)
 
     def last_closes(self, day: pd.Timestamp, codes: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
         """Each stock's last close by `day`, and that close's day number. NaN if it has never traded."""
@@ -89,11 +86,11 @@ class Market(ABC):
         for look_back in _LOOK_BACK_DAYS:
             start = days.searchsorted(today - look_back)
             if start < stop and wanted.size:
-                block = self.grid(days[start:stop], [codes[at] for at in wanted]).closes[::-1]
+                block = self.grid(days[start:stop], [codes[at] for at in wanted.tolist()]).closes[::-1]
                 rows = np.argmin(np.isnan(block), axis=0)
                 closes[wanted] = block[rows, np.arange(len(wanted))]
                 traded[wanted] = days[stop - 1 - rows]
-                older = [listed.get(codes[at], 0) < days[start] for at in wanted]
+                older = [listed.get(codes[at], 0) < days[start] for at in wanted.tolist()]
                 wanted, stop = wanted[np.isnan(closes[wanted]) & older], start
         return closes, np.where(np.isnan(closes), np.nan, traded)
 
@@ -108,7 +105,7 @@ def _trading_lives(market: Market) -> tuple[np.ndarray, dict[str, int]]:
 def _gridded(bars: pd.DataFrame, days: np.ndarray, codes: Sequence[str]) -> Grid:
     rows = pd.Index(days).get_indexer(pd.Index(day_numbers(bars["date"])))
     each, found = pd.factorize(bars["code"])
-    columns = pd.Index(codes, dtype=TEXT).get_indexer(found.astype(TEXT))[each]
+    columns = pd.Index(list(codes), dtype=TEXT).get_indexer(found.astype(TEXT))[each]
     traded = (bars["volume"].to_numpy() > 0) & (rows >= 0)
 
     def spread(values: np.ndarray) -> np.ndarray:
@@ -137,7 +134,7 @@ class MemoryMarket(Market):
     ) -> pd.DataFrame:
         dates = self._prices["date"]
         bars = self._prices.iloc[int(dates.searchsorted(start)) : int(dates.searchsorted(end, side="right"))]
-        return (bars if codes is None else bars[_among(bars["code"], codes)]).reset_index(drop=True)
+        return (bars if codes is None else bars[among(bars["code"], list(codes))]).reset_index(drop=True)
 
     def grid(self, days: np.ndarray, codes: Sequence[str]) -> Grid:
         held, places, whole = self._whole
@@ -167,7 +164,3 @@ def in_key_order(bars: pd.DataFrame) -> pd.DataFrame:
     code, day = bars["code"].array, bars["date"].to_numpy()
     in_order = ((day[1:] > day[:-1]) | ((day[1:] == day[:-1]) & (code[1:] > code[:-1]))).all()
     return bars.reset_index(drop=True) if in_order else bars.sort_values(["date", "code"], ignore_index=True)
-
-
-def _among(codes: pd.Series, wanted: Collection[str]) -> np.ndarray:
-    return np.asarray(pc.is_in(pa.array(codes, pa.large_string()), pa.array(list(wanted), pa.large_string())))

@@ -1,4 +1,4 @@
-"""Look-ups in a table whose rows hold from `start_date` until the stock's next row."""
+"""Look-ups for many stocks and days at once, above all of the row of a dated table that is in force."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 # Room for every day number of one stock inside a single sortable key.
 _SPAN = 1 << 22
@@ -24,24 +26,52 @@ def dates_of(numbers: np.ndarray) -> np.ndarray:
     return numbers.astype("datetime64[D]").astype("datetime64[us]")
 
 
+def date_of(number: float) -> pd.Timestamp:
+    return pd.Timestamp(int(number), unit="D").as_unit("us")
+
+
+def stamps(stocks: np.ndarray, days: np.ndarray) -> np.ndarray:
+    """One sortable number for each stock's number and day number."""
+    return np.asarray(stocks.astype(np.int64) * _SPAN + days)
+
+
+def take(values: pd.Series | np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Numbers or dates by position; empty where the position is -1."""
+    array = np.asarray(values)
+    empty = np.array(["NaT"], array.dtype) if array.dtype.kind == "M" else np.array([np.nan])
+    return np.asarray(np.concatenate([array, empty])[positions])
+
+
+def among(codes: pd.Series | pd.Index, known: pd.Series | pd.Index | list[str]) -> np.ndarray:
+    """`codes.isin(known)`, which for text columns boxes every known value in turn."""
+    return np.asarray(pc.is_in(pa.array(codes, pa.large_string()), pa.array(known, pa.large_string())))
+
+
 class Timeline:
-    def __init__(self, rows: pd.DataFrame) -> None:
-        self.rows = rows.sort_values(["code", "start_date"], ignore_index=True)
-        ids, codes = pd.factorize(self.rows["code"])
+    """The rows of a table that have a code and a date in `column`, by code and date."""
+
+    def __init__(self, table: pd.DataFrame, column: str = "start_date") -> None:
+        table = table.dropna(subset=["code", column])
+        ids, codes = pd.factorize(table["code"], sort=True)
+        days = day_numbers(table[column])
+        order = np.argsort(stamps(ids, days), kind="stable")
+        self.rows, self.days = table.iloc[order].reset_index(drop=True), days[order]
         self._ids = {code: number for number, code in enumerate(codes.tolist())}
-        self._row_ids = np.append(ids, -2)
-        self.days = day_numbers(self.rows["start_date"])
-        self._keys = ids * _SPAN + self.days
+        self._row_ids, self._keys = np.append(ids[order], -2), stamps(ids[order], self.days)
 
     def positions(self, codes: Collection[str] | pd.Series, days: np.ndarray) -> np.ndarray:
         """The row in force for each stock on each day number, or -1."""
         if isinstance(codes, pd.Series):
             each, unique = pd.factorize(codes)
-            ids = np.array([self._ids.get(code, -1) for code in unique.tolist()], dtype=np.int64)[each]
+            ids = np.array([*(self._ids.get(code, -1) for code in unique.tolist()), -1])[each]
         else:
             ids = np.array([self._ids.get(code, -1) for code in codes], dtype=np.int64)
-        found = np.searchsorted(self._keys, ids * _SPAN + days, side="right") - 1
+        found = np.searchsorted(self._keys, stamps(ids, days), side="right") - 1
         return np.where(self._row_ids[found] == ids, found, -1)
+
+    def at(self, column: str, codes: pd.Series, dates: pd.Series | np.ndarray) -> np.ndarray:
+        """A column of the row in force for each stock on each date."""
+        return self.numbers(column, self.positions(codes, day_numbers(dates)))
 
     def first_positions(self, codes: Collection[str]) -> np.ndarray:
         """Each stock's first row, or -1."""
@@ -50,8 +80,7 @@ class Timeline:
 
     def numbers(self, column: str, positions: np.ndarray) -> np.ndarray:
         """A numeric column at `positions`, NaN where there is no row."""
-        values: np.ndarray = np.append(self.rows[column].to_numpy(dtype=float), np.nan)[positions]
-        return values
+        return take(self.rows[column], positions)
 
     def on(self, day: date) -> pd.DataFrame:
         """The rows in force on `day`, by code."""

@@ -78,7 +78,7 @@ def last_prices(market: Market, day: pd.Timestamp, codes: Sequence[str]) -> np.n
     today = int(day_numbers(day))
     if (halted := np.flatnonzero(traded < today)).size:
         days = np.arange(traded[halted].min(), today + 1)
-        since = market.derived(ActionArrays).among(days, [codes[at] for at in halted])
+        since = market.derived(ActionArrays).among(days, [codes[at] for at in halted.tolist()])
         for row, column, *terms in zip(*since, strict=True):
             if days[row] > traded[at := halted[column]]:
                 prices[at] = ex_price(prices[at], *terms)

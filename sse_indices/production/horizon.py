@@ -12,7 +12,7 @@ from sse_indices.market import Market
 from sse_indices.store.findings import blocks, describe
 from sse_indices.store.inputs import loaded_days, table_states
 from sse_indices.tables import CORE_TABLES
-from sse_indices.timeline import dates_of
+from sse_indices.timeline import date_of
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,9 @@ def find_horizon(connection: Connection, market: Market) -> Horizon:
         return Horizon(None, f"These tables are not loaded and checked yet: {', '.join(waiting)}.")
     if not days.size:
         return Horizon(None, "No prices are loaded yet.")
-    calendar, (first, last) = market.calendar, map(pd.Timestamp, dates_of(days[[0, -1]]))
+    calendar, first, last = market.calendar, date_of(days[0]), date_of(days[-1])
     due = calendar.day_numbers(first, calendar.after(last))
-    missing = pd.Timestamp(dates_of(due[~np.isin(due, days)])[0])
+    missing = date_of(due[~np.isin(due, days)][0])
     stops = [
         (pd.Timestamp(block["date"] or first), f"Blocked: {describe(block)}")
         for block in blocks(connection).records()[:1]

@@ -62,7 +62,7 @@ def _issues_near(connection: Connection, shares: pd.DataFrame) -> pd.Series:
     """Ex-dates of the issues that these rows can confirm or deny, which went ex some weeks before them."""
     near = shares[["code", "start_date"]].merge(read_issues(connection), on="code")
     # An ex-date on a holiday moves to the next trading day.
-    return near.loc[(near["start_date"] - near["ex_date"]).dt.days.between(0, LATE_DAYS + 14), "ex_date"]
+    return near["ex_date"].where((near["start_date"] - near["ex_date"]).dt.days.between(0, LATE_DAYS + 14))
 
 
 def _of_securities(rows: pd.DataFrame) -> Reach:

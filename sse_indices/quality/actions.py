@@ -7,7 +7,7 @@ import pandas as pd
 from sse_indices.market import Market
 from sse_indices.quality.findings import Severity
 from sse_indices.quality.rules import Rule
-from sse_indices.quality.timeline import Timeline
+from sse_indices.timeline import Timeline
 
 _TERMS = ["cash", "bonus", "rights", "rights_price"]
 _FEWEST_DIVIDENDS = 30
@@ -33,7 +33,7 @@ def figures(rows: pd.DataFrame, market: Market) -> pd.DataFrame:
     reports = market.table("financials")
     annual = Timeline(reports[reports["period_end"].dt.month == 12], "period_end")
     day = rows["ex_date"].fillna(rows["day"]).fillna(pd.Timestamp(0))
-    shares = Timeline(market.table("shares"), "start_date").at("total_shares", rows["code"], day)
+    shares = Timeline(market.table("shares")).at("total_shares", rows["code"], day)
     cash = rows["cash"].where(rows["cash"] > 0)
     payout = (cash * shares / annual.at("net_profit", rows["code"], day)).where(lambda share: share > 0)
     year = day.dt.year

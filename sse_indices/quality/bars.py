@@ -8,7 +8,7 @@ import pandas as pd
 from sse_indices.market import Market
 from sse_indices.quality.actions import entitlements
 from sse_indices.quality.shares import share_counts
-from sse_indices.quality.timeline import among, stamps, take
+from sse_indices.timeline import among, date_of, day_numbers, stamps, take
 
 TICK = 0.01
 LIMITS_BEGAN = pd.Timestamp("1996-12-16")
@@ -35,7 +35,7 @@ def earlier_bars(codes: pd.Index, eve: pd.Timestamp, market: Market) -> pd.DataF
     _, traded = market.last_closes(eve, halted)
     if np.isnan(traded).all():
         return bars
-    older = market.bars(pd.Timestamp(int(np.nanmin(traded)), unit="D"), eve, halted)
+    older = market.bars(date_of(np.nanmin(traded)), eve, halted)
     return pd.concat([older[older["volume"] > 0].drop_duplicates("code", keep="last"), bars])
 
 
@@ -44,7 +44,7 @@ def line_up(bars: pd.DataFrame, days: pd.DatetimeIndex, market: Market) -> pd.Da
     stocks, codes = pd.factorize(bars["code"], sort=True)
     # Stable sorts of small integers take linear time; each stock's bars are in date order already.
     order = np.argsort(stocks.astype(np.min_scalar_type(len(codes))), kind="stable")
-    marks = stamps(stocks[order], bars["date"].to_numpy()[order])
+    marks = stamps(stocks[order], day_numbers(bars["date"])[order])
     single = np.append(marks[1:] != marks[:-1], True)
     order, marks = order[single], marks[single]
     stocks, day = stocks[order], bars["date"].to_numpy()[order]
@@ -62,7 +62,7 @@ def line_up(bars: pd.DataFrame, days: pd.DatetimeIndex, market: Market) -> pd.Da
     }
     session = np.searchsorted(days.to_numpy(), day)
     counts = market.derived(share_counts)
-    held = counts.find(code, day)
+    held = counts.positions(code, day_numbers(day))
     rows = pd.DataFrame(
         {
             "code": code,
@@ -102,7 +102,7 @@ def _entitlements(
     events = market.derived(entitlements).rows
     events = events[events["ex_date"] > pd.Series(last_days).min()]
     stocks = codes.get_indexer(pd.Index(events["code"]))
-    bars = np.searchsorted(marks, stamps(stocks, events["ex_date"]))
+    bars = np.searchsorted(marks, stamps(stocks, day_numbers(events["ex_date"])))
     # The bar found may be another stock's first, which has no last day.
     since = (stocks >= 0) & (take(last_days, np.where(bars < len(marks), bars, -1)) < events["ex_date"])
     events, bars = events[since], bars[since]

@@ -11,7 +11,7 @@ from sse_indices.quality.bars import TICK, master
 from sse_indices.quality.financials import public_day
 from sse_indices.quality.findings import Severity
 from sse_indices.quality.rules import CROWD, Row, Rule, fold
-from sse_indices.quality.timeline import among
+from sse_indices.timeline import among
 
 _CUT_OFF_MONTHS = (4, 10)
 _FRESH_REPORT = pd.Timedelta(days=400)

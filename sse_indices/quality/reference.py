@@ -16,8 +16,8 @@ from sse_indices.quality.bars import master
 from sse_indices.quality.findings import Finding, Severity
 from sse_indices.quality.rules import Failure, Rule
 from sse_indices.quality.suite import validate
-from sse_indices.quality.timeline import among
 from sse_indices.tables import ACTIONS, REFERENCE_TABLES, Kind, Table
+from sse_indices.timeline import among
 
 # Reviews look back on six years of dividends and four of reports.
 _REMEMBERED = {

@@ -9,7 +9,7 @@ from sse_indices.market import Market
 from sse_indices.quality.actions import entitlements
 from sse_indices.quality.findings import Severity
 from sse_indices.quality.rules import Rule, fold
-from sse_indices.quality.timeline import Timeline
+from sse_indices.timeline import Timeline
 
 _COUNTS = ("total_shares", "a_shares", "negotiable_shares")
 # A share feed may show a bonus issue this much before or after its ex-date.
@@ -17,7 +17,7 @@ FEED_LAG = pd.Timedelta(days=15)
 
 
 def share_counts(market: Market) -> Timeline:
-    return Timeline(_with_a_shares(market.table("shares")), "start_date")
+    return Timeline(_with_a_shares(market.table("shares")))
 
 
 def _with_a_shares(rows: pd.DataFrame) -> pd.DataFrame:

@@ -97,7 +97,7 @@ class StoredMarket(Market):
             return read_bars(connection, start, end, codes)
 
     def grid(self, days: np.ndarray, codes: Sequence[str]) -> Grid:
-        return (self._held or super()).grid(days, codes)
+        return self._held.grid(days, codes) if self._held else super().grid(days, codes)
 
     @cached_property
     def price_days(self) -> pd.DatetimeIndex:

@@ -139,7 +139,7 @@ def test_per_cent_is_applied_once_and_exactly(tmp_path, heading, cell):
         ("sh600000.csv", "date,close,prev_close,volume,amount\n2020-06-15,10.5,10.4,1200,12600.25\n"),
         ("prices/20200615.csv", "code,close,prev_close,volume,amount\n600000,10.5,10.4,1200,12600.25\n"),
         ("date=2020-06-15/0.csv", "code,close,prev_close,volume,amount\n600000,10.5,10.4,1200,12600.25\n"),
-        ("prices.csv.gz", gzip.compress((PRICES + BAR).encode())),
+        ("prices.csv.gz", gzip.compress((PRICES + BAR).encode(), mtime=0)),
         ("terminal.xls", (CHINESE + BAR).replace(",", "\t").encode("gbk")),
         ("行情 1.CSV", PRICES + BAR),
     ],

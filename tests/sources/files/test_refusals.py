@@ -56,7 +56,7 @@ DECISIONS = "index_code,action,code,start_date,replacement,reason\n"
         ("names", NAMES + '600000,20200615,"甲\n600001,20200615,乙"\n', 2, "quotation mark"),
         ("names", (NAMES + "600000,20200615,浦发银行\n").encode() + "1,1,乙丙\n".encode("gbk"), 3, "mixes"),
         ("names", NAMES.encode() + b"600000,20200615,\xff\xff\n", 2, "encoding"),
-        ("names", gzip.compress(NAMES.encode())[:-9], None, "cut short"),
+        ("names", gzip.compress(NAMES.encode(), mtime=0)[:-9], None, "cut short"),
         ("industries", "code,start_date,industry_code\n600000,20200615,J66\n", 2, "8-digit"),
         ("decisions", DECISIONS + "10,replace,600000,20200615,,why\n", 2, "replacement is empty"),
         ("decisions", DECISIONS + "10,remove,000001,20200615,,why\n", 2, "not a Shanghai A share"),
@@ -167,7 +167,12 @@ def _parquet(path):
     ("name", "content", "lowered", "cause"),
     [
         ("a.csv", _sparse, {}, "over the limit of 8,192 MiB"),
-        ("a.csv.gz", gzip.compress(b"\n" * (1 << 20)) * 70, {}, "unpacked size is over the limit of 64 MiB"),
+        (
+            "a.csv.gz",
+            gzip.compress(b"\n" * (1 << 20), mtime=0) * 70,
+            {},
+            "unpacked size is over the limit of 64 MiB",
+        ),
         ("a.csv", "x" * (2 << 20), {}, "characters in one line"),
         ("a.xlsx", _far_corner, {}, "25,000,000 cells"),
         ("a.xlsx", _zeros_zipped(), {"WORKBOOK_BYTES": 1 << 20}, "unpacked size"),
