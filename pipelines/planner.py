@@ -24,7 +24,8 @@ from sse_indices.production.index_state import settle
 from sse_indices.production.monitoring import calendar_notice
 from sse_indices.production.prices import days_due
 from sse_indices.production.reference_tables import tables_due
-from sse_indices.production.request import Request, accept
+from sse_indices.production.request import Request, accept, edited
+from sse_indices.registry import with_parents
 from sse_indices.review.definition import Index
 from sse_indices.sources.catalog import folders_signature
 from sse_indices.store import locks
@@ -70,8 +71,8 @@ class _Plan:
         self._launcher.close_abandoned()
         accept(desk, self._request, self._indices)
         signature = folders_signature(desk.folders())
-        waiting = None
-        if self._load_tables() and self._load_prices():
+        waiting, held_back = None, self._hold_back_edited()
+        if self._load_tables() and self._load_prices() and self._indices:
             try:
                 self._compute()
             except NotReadyError as error:
@@ -79,6 +80,7 @@ class _Plan:
         problems = [*self._blocked(), *dict.fromkeys(self._launcher.failures)] or list(
             filter(None, [waiting])
         )
+        problems += held_back
         # After a run for some days or some indices, the schedule still has the rest to do.
         whole = self._end is None and not self._request.indices
         with desk.database.transaction() as connection:
@@ -88,6 +90,15 @@ class _Plan:
             raise DataError("\n".join(problems))
         if whole:
             self._launcher.fill_gaps()
+
+    def _hold_back_edited(self) -> list[str]:
+        """New rules never reach a published index unasked. The other indices go on."""
+        changed = edited(self._desk, self._indices)
+        self._indices = [index for index in self._indices if not set(with_parents([index])) & set(changed)]
+        return [
+            f"The file that defines {index.code} has changed. It stands still until `run --restate` redoes its history."
+            for index in changed
+        ]
 
     def _load_tables(self) -> bool:
         catalog = self._desk.catalog()

@@ -114,8 +114,9 @@ class HoldingsPlanner:
                 events.append(
                     Event(row, Kind.ENTER, column, held, "replacement", heir_of, entry.weight_factor)
                 )
-            if lasts[spell] > firsts[spell]:
-                for at, kind, shares in self._path(firsts[spell], lasts[spell], held, refresh):
+            due = refresh if refresh and self._days[since] <= refresh.day else None
+            if lasts[spell] > firsts[spell] or due:
+                for at, kind, shares in self._path(firsts[spell], lasts[spell], held, due):
                     if at <= self._eve:
                         held = shares
                     elif at <= last[spell]:
@@ -140,19 +141,17 @@ class HoldingsPlanner:
         steps: list[tuple[int, Kind, float]] = []
         scale, counted = 1.0, a_shares[first]
         days = self._shares.days
-        for row in range(first + 1, last + 1):
+        for row in range(first, last + 1):
             at = bisect_left(self._days, days[row])
-            if factors[row] != 1.0:
+            if row > first and factors[row] != 1.0:
                 scale *= factors[row]
                 steps.append((at, Kind.ISSUE, factors[row]))
-            moved = abs(a_shares[row] - counted * scale)
-            if round(100 * moved) >= round(self._rule.threshold * counted * scale):
+            moved, applies = abs(a_shares[row] - counted * scale), at + self._rule.delay
+            if row > first and round(100 * moved) >= round(self._rule.threshold * counted * scale):
                 # A newer count overtakes a refresh that is still waiting.
-                steps = [step for step in steps if step[1] is Kind.ISSUE or step[0] <= at + self._rule.delay]
+                steps = [step for step in steps if step[1] is Kind.ISSUE or step[0] <= applies]
                 counted = a_shares[row] / scale
-                steps.append(
-                    (at + self._rule.delay, Kind.SHARES, self._tiered(row, at + self._rule.delay) / scale)
-                )
+                steps.append((applies, Kind.SHARES, self._tiered(row, applies) / scale))
             if refresh and days[row] <= refresh.day and (row == last or days[row + 1] > refresh.day):
                 counted = a_shares[row] / scale
                 steps.append((refresh.at, Kind.SHARES, self._tiered(row, refresh.at) / scale))

@@ -59,10 +59,12 @@ def reach_of(connection: Connection, difference: Difference) -> Reach:
 
 
 def _issues_near(connection: Connection, shares: pd.DataFrame) -> pd.Series:
-    """Ex-dates of the issues that these rows can confirm or deny, which went ex some weeks before them."""
+    """Ex-dates of the issues that these rows can confirm or deny."""
     near = shares[["code", "start_date"]].merge(read_issues(connection), on="code")
     # An ex-date on a holiday moves to the next trading day.
-    return near["ex_date"].where((near["start_date"] - near["ex_date"]).dt.days.between(0, LATE_DAYS + 14))
+    return near["ex_date"].where(
+        (near["start_date"] - near["ex_date"]).dt.days.between(-EARLY_DAYS, LATE_DAYS + 14)
+    )
 
 
 def _of_securities(rows: pd.DataFrame) -> Reach:

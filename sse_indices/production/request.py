@@ -93,7 +93,7 @@ def accept(desk: Desk, request: Request, indices: Sequence[Index]) -> None:
         if name not in catalog.tables and (rows := tables["row_count"].get(name)):
             desk.report(
                 f"No file supplies {name} any more. Its {rows} stored rows still apply; a file with only "
-                "the header withdraws them."
+                "the header withdraws them, with --restate."
             )
     span = [day.date() for day in (*catalog.price_days(), *stored_days)]
     if not span:
@@ -105,6 +105,14 @@ def accept(desk: Desk, request: Request, indices: Sequence[Index]) -> None:
             mark_stale(connection, Reach(effectives=_BEGINNING, levels=_BEGINNING), cause, redo=True)
         _mark_asked_for(desk, connection, request, indices)
         connection.commit()
+
+
+def edited(desk: Desk, indices: Sequence[Index]) -> list[Index]:
+    """Those whose file has changed since their levels were published."""
+    with desk.database.transaction() as connection:
+        published = {code: state["definition"] for code, state in index_states(connection).items()}
+    now = desk.registry.definitions
+    return [index for index in indices if published.get(index.code, now[index.code]) != now[index.code]]
 
 
 def _rules(configuration: Configuration) -> str:
@@ -138,17 +146,14 @@ def _mark_asked_for(desk: Desk, connection: Connection, request: Request, indice
     states = index_states(connection)
     for index in indices:
         definition, state = desk.registry.definitions[index.code], states.get(index.code)
-        if state is None or state["definition"] == definition:
-            continue
-        if request.restate or not state["last_day"]:
+        if state and state["definition"] != definition and (request.restate or not state["last_day"]):
             reach = Reach(effectives=_BEGINNING, levels=_BEGINNING)
             mark_stale(connection, reach, f"the definition of {index.code} changed", [index.code], redo=True)
             update_index(connection, index.code, definition=definition)
-        else:
-            desk.report(
-                f"The file that defines {index.code} has changed. `run --restate` redoes its history."
-            )
     if request.start or request.redo_reviews:
         cause = "reviews redone on request" if request.redo_reviews else "recomputed on request"
         reach = everything_from(request.start or _BEGINNING, checks=False)
+        if len(indices) < len(list(desk.registry)):
+            # The other indices share them, and no selection of theirs would be due to build them again.
+            reach = replace(reach, universes=None)
         mark_stale(connection, reach, cause, [index.code for index in indices], redo=request.redo_reviews)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
@@ -76,8 +77,11 @@ class Maintenance:
         members, left = set(members_of(self.roll)), set[str]()
         inherits = bool(self.rules.reserves and self.rules.reserves.inherits_weight)
         changes: list[Change] = []
-        for day, code, cause, named in self._exits():
+        exits, passed_over = deque(self._exits()), {}
+        while exits:
+            day, code, cause, named = exits.popleft()
             if code not in members:
+                passed_over[day, code] = day, code, cause, named
                 continue
             members.remove(code)
             left.add(code)
@@ -87,6 +91,8 @@ class Maintenance:
                 named, cause = None, f"{cause}: {named} {CANNOT_ENTER}, as it is not listed"
             entrant = named or self._reserve(day, members, left)
             members.update([entrant] if entrant else [])
+            if entrant and (day, entrant) in passed_over:
+                exits.appendleft(passed_over.pop((day, entrant)))
             change = Change(day, code, entrant, cause, inherits or bool(named and self._fixed_weights))
             # A stock that would enter and leave on one day is never held: its seat passes straight on.
             if came_by := next((c for c in changes if (c.day, c.entrant) == (day, code)), None):
@@ -118,8 +124,7 @@ class Maintenance:
         exits += [(day, code, cause, None) for day, code, cause in self.market.derived(_market_exits)]
         found = [
             (max(first, calendar.on_or_after(day)), code, cause, named)
-            # A replacement goes first, so that its entrant's own exit on that day finds it a member.
-            for day, code, cause, named in sorted(exits, key=lambda e: (e[0], e[3] is None, e[1]))
+            for day, code, cause, named in sorted(exits, key=lambda e: e[:2])
             # A given list may hold a stock that was delisted before the review.
             if day <= self.end and (day > review.weight_date or (cause == "delisting" and code in held))
         ]
@@ -134,7 +139,8 @@ class Maintenance:
     def _unlisted(self, day: pd.Timestamp) -> set[str]:
         securities = self.market.table("securities")
         suspended = in_force(self.market.table("listing_suspensions"), day)
-        return {*securities.loc[securities["delist_date"] <= day, "code"], *suspended["code"]}
+        unlisted = (securities["delist_date"] <= day) | (securities["list_date"] >= day)
+        return {*securities.loc[unlisted, "code"], *suspended["code"]}
 
     def _reserve(self, day: pd.Timestamp, members: set[str], left: set[str]) -> str | None:
         """The first eligible reserve. Once the list is spent, it goes on down the review's ranking."""

@@ -137,3 +137,9 @@ def test_a_change_of_shares_takes_the_tier_table_of_its_own_day():
 def test_a_refresh_between_reviews_takes_up_shares_and_free_float(later, expected):
     tiny = market(FLAT, [shares("A", 1, 1020, 350), *later])
     assert held(run(tiny, refresh=(day(2), day(6))), "A") == approx(expected)
+
+
+def test_a_refresh_reaches_a_stock_with_no_new_row():
+    tiny = market({"A": [10] * 8}, [shares("A", LONG_AGO, 1000, 120)])
+    result = run(tiny, "A", rule=ShareRule(fine_tiers_from=day(6).date()), refresh=(day(2), day(6)))
+    assert held(result, "A") == [200] * 6 + [120] * 2

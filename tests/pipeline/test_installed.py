@@ -63,7 +63,11 @@ def test_an_own_index_joins_a_workspace_and_an_edit_needs_restate(workspace):
     assert (workspace / "delivery/2023-12-15/QUALITY30/manifest.json").exists()
 
     (workspace / EXAMPLE.name).write_text(EXAMPLE.read_text().replace("Top(30", "Top(25"))
-    assert "has changed" in cli(workspace, "run", expect=None).err
+    assert "has changed" in cli(workspace, "run", "--start", "2023-12-01", expect=1).err
+    assert (
+        len(read(workspace, "constituents", "--index", "QUALITY30")) == 30
+        and read(workspace, "restatements").empty
+    )
     cli(workspace, "run", "--restate")
     assert len(read(workspace, "constituents", "--index", "QUALITY30")) == 25
 

@@ -78,15 +78,16 @@ def test_a_stock_that_leaves_the_parent_leaves_that_day_for_one_of_the_parents_m
 
 
 @pytest.mark.parametrize(
-    ("named", "entrant"), [(25, 25), (2, 21), (24, 21)], ids=["free", "member", "delisted"]
+    ("named", "entrant"), [(25, 25), (2, 21), (24, 21), (26, 21)], ids=["free", "member", "gone", "to come"]
 )
 def test_the_committee_names_an_entrant_that_can_enter(stage, changes, named, entrant):
-    delist(stage, 24, "2021-01-04")
+    delist(stage.stock(26, listed="2021-03-01"), 24, "2021-01-04")
     decide(stage, 1, "2021-02-01", named)
     assert changes() == [("02-01", 1, entrant)]
 
 
 def test_a_stock_that_would_enter_and_leave_on_one_day_is_never_held(stage, changes):
     decide(stage, 1, "2021-02-01", 25)
-    decide(stage, 25, "2021-02-01")
+    decide(stage, 25, "2021-02-01", 24)
+    decide(stage, 24, "2021-02-01")
     assert changes() == [("02-01", 1, 21)]
