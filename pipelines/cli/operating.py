@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import getpass
 import os
+import re
 from datetime import date
 from enum import StrEnum
 from pathlib import Path
@@ -42,14 +43,18 @@ def run_and_show(desk: Desk, request: Request, output: Format = Format.TABLE) ->
         with open_instance(desk.database) as instance:
             run_due(desk, instance, request)
     finally:
-        for warning in desk.warnings[-_WARNINGS_SHOWN:]:
-            say(f"Warning: {warning}")
-        if len(desk.warnings) > _WARNINGS_SHOWN:
-            say(
-                f"{len(desk.warnings) - _WARNINGS_SHOWN} earlier warnings: see `review`, `divisors` or the Dagster UI."
-            )
+        _say_warnings(desk.warnings)
     with desk.database.snapshot() as connection:
         show(queries.latest_levels(connection), output)
+
+
+def _say_warnings(warnings: list[str]) -> None:
+    """Of those that differ only in their review, the last."""
+    shown = list({re.sub(r"review \d{4}-\d\d", "", warning): warning for warning in warnings}.values())[-_WARNINGS_SHOWN:]
+    for warning in shown:
+        say(f"Warning: {warning}")
+    if more := len(warnings) - len(shown):
+        say(f"{more} more warnings: see `review`, `divisors` or the Dagster UI.")
 
 
 @commands.command()
