@@ -1,67 +1,85 @@
-"""A cold run and one more day, on 3 and on 22 years of a generated market."""
+"""A cold run and one more day, on 22 years of a generated market and on its last 3."""
 
 from __future__ import annotations
 
 import tempfile
 from datetime import date
 from pathlib import Path
-from statistics import median
-from typing import NamedTuple
+from statistics import mean
 
 import pandas as pd
 
-from benchmarks.measure import Run, command, importing, show
+from benchmarks.measure import command, importing, show
 from sse_indices.sources.generated.story import Story
-from sse_indices.sources.writer import write_prices, write_tables
+from sse_indices.sources.writer import write_tables
 
-STOCKS = 2300
+STOCKS, SHORT, LONG = 2300, 3, 22
 # The cold run ends on the first; each of the others is one more day.
-DAYS = [date(2025, 9, day) for day in range(15, 19)]
+DAYS = [date(2025, 9, day) for day in (12, 15, 16, 17, 18, 19)]
+
+_YEARS_LOOKED_BACK = 7
+Tables = dict[str, pd.DataFrame]
 
 
-class Workload(NamedTuple):
-    home: Path
-    market: Path
-    start: date
-    rows: int
-    later_bars: pd.DataFrame
-
-    def run(self) -> Run:
-        return command(self.home, "run", "--data", self.market, watch_memory=True)
-
-    def one_more_day(self, day: date) -> float:
-        """As a desk gets it: the day's bars in a new file, and every other table whole."""
-        write_tables(Story(STOCKS, self.start, day, 0).reference_tables(), self.market)
-        bars = self.later_bars[self.later_bars["date"] == pd.Timestamp(day)]
-        bars.to_csv(self.market / f"prices/{day}.csv", index=False)
-        return command(self.home, "run").seconds
+def since(start: pd.Timestamp, tables: Tables) -> Tables:
+    """The same market for a desk whose prices begin on `start`, with what its reviews look back on."""
+    oldest, master = start - pd.DateOffset(years=_YEARS_LOOKED_BACK), tables["securities"]
+    codes = master.loc[~(master["delist_date"] <= start), "code"]
+    kept = {name: rows[rows["code"].isin(codes)] if "code" in rows else rows for name, rows in tables.items()}
+    old = {
+        "actions": kept["actions"]["ex_date"] < oldest,
+        "financials": kept["financials"]["period_end"] < oldest,
+        "shares": kept["shares"].groupby("code")["start_date"].shift(-1) < oldest,
+        "decisions": kept["decisions"]["start_date"] < start,
+    }
+    return kept | {name: kept[name][~rows] for name, rows in old.items()}
 
 
-def workload(folder: Path, years: int) -> Workload:
-    market, start = folder / f"market-{years}", date(DAYS[0].year - years, 9, 1)
-    write_tables(Story(STOCKS, start, DAYS[0], 0).reference_tables(), market)
-    yearly = list(Story(STOCKS, start, DAYS[-1], 0).prices())
-    later = yearly[-1]["date"] > pd.Timestamp(DAYS[0])
-    write_prices([*yearly[:-1], yearly[-1][~later]], market)
-    return Workload(folder / f"home-{years}", market, start, sum(map(len, yearly)), yearly[-1][later])
+def write_markets(markets: dict[int, Path]) -> tuple[dict[int, int], pd.DataFrame]:
+    """Up to the first of DAYS. Returns each one's number of bars, and the bars of the later days."""
+    bars = Story(STOCKS, first_day(LONG).date(), DAYS[-1], 0).all_prices()
+    later, counts = bars["date"] > pd.Timestamp(DAYS[0]), {}
+    for years, market in markets.items():
+        held = bars[~later & (bars["date"] >= first_day(years))]
+        write_tables({"prices": held}, market)
+        counts[years] = len(held)
+    write_reference_tables(markets, DAYS[0])
+    return counts, bars[later]
+
+
+def write_reference_tables(markets: dict[int, Path], day: date) -> None:
+    tables = Story(STOCKS, first_day(LONG).date(), day, 0).reference_tables()
+    write_tables(tables, markets[LONG])
+    write_tables(since(first_day(SHORT), tables), markets[SHORT])
+
+
+def first_day(years: int) -> pd.Timestamp:
+    return pd.Timestamp(DAYS[0].year - years, 9, 1)
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         print(f"A cold run on a generated market that starts with {STOCKS:,} stocks")
-        short, long = (workload(Path(scratch), years) for years in (3, 22))
-        runs = [short.run(), long.run()]
-        for name, each, run in zip(("3 years", "22 years"), (short, long), runs, strict=True):
-            show(f"{name}, {each.rows:,} bars", run.seconds, "s")
-            show("  peak memory, with PostgreSQL's", run.peak_bytes / 1e9, "GB", most=2)
-        growth = runs[1].seconds / runs[0].seconds
-        show("growth of the time over growth of the bars", growth / (long.rows / short.rows), "x", most=1)
+        markets = {years: Path(scratch, str(years), "market") for years in (SHORT, LONG)}
+        (counts, later), cold = write_markets(markets), {}
+        for years, market in markets.items():
+            cold[years] = command(market.with_name("home"), "run", "--data", market, watch_memory=True)
+            show(f"{years} years, {counts[years]:,} bars", cold[years].seconds, "s")
+            show("  peak memory, with PostgreSQL's", cold[years].peak_bytes / 1e9, "GB", most=2)
+        growth = cold[LONG].seconds / cold[SHORT].seconds
+        show(
+            "growth of the time over growth of the bars", growth / (counts[LONG] / counts[SHORT]), "x", most=1
+        )
 
-        print("One more day")
-        days = [(short.one_more_day(day), long.one_more_day(day)) for day in DAYS[1:]]
-        on_3, on_22 = map(median, zip(*days, strict=True))
-        show("on 3 years", on_3, "s")
-        show("on 22 years", on_22, "s")
+        print("One more day: its bars in a new file, and every other table whole")
+        daily: dict[int, list[float]] = {SHORT: [], LONG: []}
+        for day in DAYS[1:]:
+            write_reference_tables(markets, day)
+            for years, market in markets.items():
+                later[later["date"] == pd.Timestamp(day)].to_csv(market / f"prices/{day}.csv", index=False)
+                daily[years].append(command(market.with_name("home"), "run").seconds)
+        for years, seconds in daily.items():
+            show(f"on {years} years, the mean of {len(seconds)} days", mean(seconds), "s")
         show("import dagster, great_expectations", bare := importing("dagster, great_expectations"), "s")
-        show("22 years over 3", on_22 / on_3, "x", most=1.3)
-        show("22 years over the import", on_22 / bare, "x", most=3)
+        show(f"{LONG} years over {SHORT}", mean(daily[LONG]) / mean(daily[SHORT]), "x", most=1.3)
+        show(f"{LONG} years over the import", mean(daily[LONG]) / bare, "x", most=3)

@@ -15,10 +15,18 @@ from sse_indices.tables import PRICES, TABLES
 from sse_indices.timeline import among, date_of, day_numbers
 
 T = TypeVar("T")
+Build = TypeVar("Build", bound=Callable[..., object])
+PRICE_FREE: set[object] = set()
 # Reviews make thousands of small look-ups by code, which cost several times more on Arrow's strings.
 TEXT = pd.StringDtype("python", na_value=np.nan)
 # Most stocks traded on the day itself; a few have been suspended for years.
 _LOOK_BACK_DAYS = (0, 30, 400, 40_000)
+
+
+def price_free(build: Build) -> Build:
+    """Marks what is derived from the other tables and the calendar alone, and so outlives new prices."""
+    PRICE_FREE.add(build)
+    return build
 
 
 class Grid(NamedTuple):
@@ -58,7 +66,7 @@ class Market(ABC):
         return self._tables[name]
 
     def on_day(self, build: Callable[[Market, pd.Timestamp], T], day: pd.Timestamp) -> T:
-        """`build(self, day)`, worked out once for all the indices that ask."""
+        """`build(self, day)`, which reads no prices, worked out once for all the indices that ask."""
         if (build, day) not in self._derived:
             self._derived[build, day] = build(self, day)
         return cast(T, self._derived[build, day])

@@ -50,7 +50,9 @@ def run_and_show(desk: Desk, request: Request, output: Format = Format.TABLE) ->
 
 def _say_warnings(warnings: list[str]) -> None:
     """Of those that differ only in their review, the last."""
-    shown = list({re.sub(r"review \d{4}-\d\d", "", warning): warning for warning in warnings}.values())[-_WARNINGS_SHOWN:]
+    shown = list({re.sub(r"review \d{4}-\d\d", "", warning): warning for warning in warnings}.values())[
+        -_WARNINGS_SHOWN:
+    ]
     for warning in shown:
         say(f"Warning: {warning}")
     if more := len(warnings) - len(shown):

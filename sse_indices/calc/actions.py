@@ -8,12 +8,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from sse_indices.market import TEXT, Market
+from sse_indices.market import TEXT, Market, price_free
 from sse_indices.timeline import day_numbers
 
 Price = TypeVar("Price", float, np.ndarray)
 
 
+@price_free
 def ex_actions(market: Market) -> pd.DataFrame:
     """One row per stock and trading ex-date, in date order.
 
@@ -45,6 +46,7 @@ class Actions(NamedTuple):
     factor: np.ndarray
 
 
+@price_free
 class ActionArrays:
     """`ex_actions`, laid out to be asked many times."""
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from sse_indices.calc.actions import ex_actions
-from sse_indices.market import TEXT, Market
+from sse_indices.market import TEXT, Market, price_free
 from sse_indices.timeline import Timeline, dates_of, day_numbers
 
 # Where H shares get a bonus first, the total shows it some weeks early.
@@ -37,6 +37,7 @@ class ShareHistory(Timeline):
         return {name: self.rows[name].tolist() for name in _COLUMNS}
 
 
+@price_free
 def share_history(market: Market) -> ShareHistory:
     feed = _completed(market.table("shares"))
     issues = market.derived(ex_actions)

@@ -68,7 +68,8 @@ class Desk:
         return self._market
 
     def forget(self, *names: str) -> None:
-        self._market = self._market.without(names)
+        if names:
+            self._market = self._market.without(names)
 
     def folders(self, configuration: Configuration | None = None) -> list[Path]:
         """A vendor's download comes first, so that the user's own folders override it."""

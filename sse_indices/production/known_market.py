@@ -8,15 +8,11 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from sse_indices.calc.actions import ActionArrays, ex_actions, ex_price
-from sse_indices.calc.share_history import share_history
-from sse_indices.market import Grid, Market
-from sse_indices.review.standing import name_history
+from sse_indices.calc.actions import ActionArrays, ex_price
+from sse_indices.market import PRICE_FREE, Grid, Market
 from sse_indices.timeline import day_numbers
 
 T = TypeVar("T")
-# These take long and read no prices, so the whole market's will do.
-_SHARED = (share_history, ex_actions, ActionArrays, name_history)
 
 
 class KnownMarket(Market):
@@ -49,5 +45,8 @@ class KnownMarket(Market):
     def price_days(self) -> pd.DatetimeIndex:
         return self._market.price_days[self._market.price_days <= self._last_day]
 
+    def on_day(self, build: Callable[[Market, pd.Timestamp], T], day: pd.Timestamp) -> T:
+        return self._market.on_day(build, day)
+
     def derived(self, build: Callable[[Market], T]) -> T:
-        return self._market.derived(build) if build in _SHARED else super().derived(build)
+        return self._market.derived(build) if build in PRICE_FREE else super().derived(build)

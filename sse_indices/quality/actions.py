@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from sse_indices.market import Market
+from sse_indices.market import Market, price_free
 from sse_indices.quality.findings import Severity
 from sse_indices.quality.rules import Rule
 from sse_indices.timeline import Timeline
@@ -18,6 +18,7 @@ def _repeated(rows: pd.DataFrame) -> pd.Series:
     return pays & rows.duplicated(["code", "ex_date", *_TERMS])
 
 
+@price_free
 def entitlements(market: Market) -> Timeline:
     """What one share receives on each ex-date. `growth` is what one share has become by then."""
     rows = market.table("actions").fillna(dict.fromkeys(_TERMS, 0.0))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from sse_indices.market import Market
+from sse_indices.market import Market, price_free
 from sse_indices.quality.actions import entitlements
 from sse_indices.quality.shares import share_counts
 from sse_indices.timeline import among, date_of, day_numbers, stamps, take
@@ -23,6 +23,7 @@ _LONG_HALT = 4
 _FIGURES = ["close", "prev_close", "volume", "amount"]
 
 
+@price_free
 def master(market: Market) -> pd.DataFrame:
     return market.table("securities").dropna(subset="code").drop_duplicates("code").set_index("code")
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sse_indices.calendar import TradingCalendar
-from sse_indices.market import Market
+from sse_indices.market import Market, price_free
 from sse_indices.quality.bars import TICK, master
 from sse_indices.quality.financials import public_day
 from sse_indices.quality.findings import Severity
@@ -109,6 +109,7 @@ def _coverage(span: pd.DatetimeIndex, rows: pd.DataFrame, market: Market) -> dic
     return shares
 
 
+@price_free
 def _public_days(market: Market) -> pd.Series:
     return public_day(market.table("financials"))
 

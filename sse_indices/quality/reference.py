@@ -10,7 +10,7 @@ from operator import itemgetter
 import numpy as np
 import pandas as pd
 
-from sse_indices.market import Market
+from sse_indices.market import Market, price_free
 from sse_indices.quality import actions, financials, official, shares
 from sse_indices.quality.bars import master
 from sse_indices.quality.findings import Finding, Severity
@@ -223,8 +223,8 @@ def _by_index(failure: Failure) -> Failure:
     return Failure(rule, rows.assign(stock=rows["code"], code=rows["index_code"]))
 
 
-_DATED = {name: partial(_dated, name) for name in REFERENCE_TABLES}
-_AUDITS = {name: partial(_audit, name) for name in REFERENCE_TABLES}
+_DATED = {name: price_free(partial(_dated, name)) for name in REFERENCE_TABLES}
+_AUDITS = {name: price_free(partial(_audit, name)) for name in REFERENCE_TABLES}
 
 
 def table_findings(name: str, market: Market) -> list[Finding]:

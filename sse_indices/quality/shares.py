@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from sse_indices.market import Market
+from sse_indices.market import Market, price_free
 from sse_indices.quality.actions import entitlements
 from sse_indices.quality.findings import Severity
 from sse_indices.quality.rules import Rule, fold
@@ -16,6 +16,7 @@ _COUNTS = ("total_shares", "a_shares", "negotiable_shares")
 FEED_LAG = pd.Timedelta(days=15)
 
 
+@price_free
 def share_counts(market: Market) -> Timeline:
     return Timeline(_with_a_shares(market.table("shares")))
 

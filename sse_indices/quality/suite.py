@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 from collections.abc import Sequence
 from functools import cache
@@ -13,6 +14,7 @@ import pandas as pd
 
 from sse_indices.quality.rules import Failure, Rule
 
+_MANY_ROWS = 50_000
 _VERDICT = {"result_format": "BOOLEAN_ONLY"}
 _ROWS = {"result_format": "COMPLETE", "partial_unexpected_count": 0, "return_unexpected_index_query": False}
 
@@ -21,6 +23,14 @@ def validate(frame: pd.DataFrame, rules: Sequence[Rule]) -> list[Failure]:
     """The rules that rows of `frame` break, with those rows."""
     if frame.empty or not rules:
         return []
+    failures = _failures(frame, rules)
+    if len(frame) > _MANY_ROWS:
+        # The validator holds its frames in cycles, which would pile up over a long history.
+        gc.collect(1)
+    return failures
+
+
+def _failures(frame: pd.DataFrame, rules: Sequence[Rule]) -> list[Failure]:
     with np.errstate(all="ignore"):
         figures = pd.DataFrame({rule.check: _column(rule.measure(frame)) for rule in rules}, copy=False)
     validator = _validator(figures)

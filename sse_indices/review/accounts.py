@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sse_indices.calc.share_history import share_history
-from sse_indices.market import Market
+from sse_indices.market import Market, price_free
 from sse_indices.review.standing import legal_deadline
 from sse_indices.timeline import day_numbers
 
@@ -19,6 +19,7 @@ _YEARS_BACK = 60
 _NEVER = pd.Timestamp("2200-01-01")
 
 
+@price_free
 def _reports(market: Market) -> pd.DataFrame:
     reports = market.table("financials")
     ends = reports["period_end"]
@@ -29,6 +30,7 @@ def _reports(market: Market) -> pd.DataFrame:
     return pd.DataFrame(reports[ends.dt.is_quarter_end].sort_values("public", kind="stable"))
 
 
+@price_free
 def _payments(market: Market) -> pd.DataFrame:
     """`amount` is on all shares on the eve of the ex-date."""
     actions = market.table("actions")

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from sse_indices.calc.holdings import Change
-from sse_indices.market import Market
+from sse_indices.market import Market, price_free
 from sse_indices.review.definition import Rules
 from sse_indices.review.schedule import Review, second_friday
 from sse_indices.review.selection import members_of
@@ -36,6 +36,7 @@ def members_after(members: Collection[str], changes: Sequence[Change], day: pd.T
     return frozenset(held)
 
 
+@price_free
 def _market_exits(market: Market) -> list[tuple[pd.Timestamp, str, str]]:
     """Each event that takes a stock out of every index, with its first day out."""
     calendar = market.calendar
@@ -45,9 +46,8 @@ def _market_exits(market: Market) -> list[tuple[pd.Timestamp, str, str]]:
     turns = names[names["st"] != names.groupby("code")["st"].shift(fill_value=False)]
     spells = turns.assign(until=turns.groupby("code")["start_date"].shift(-1))[turns["st"]]
     following = pd.DatetimeIndex(spells["start_date"] + pd.offsets.MonthBegin())
-    removal = pd.DatetimeIndex([calendar.after(second_friday(m.year, m.month)) for m in following]).as_unit(
-        "us"
-    )
+    removals = {month: calendar.after(second_friday(month.year, month.month)) for month in following.unique()}
+    removal = pd.DatetimeIndex([removals[month] for month in following]).as_unit("us")
     spells = spells.assign(day=removal)[~(spells["until"].to_numpy() < removal.to_numpy())]
     kinds = (
         (delisted, "delist_date", "delisting"),
@@ -108,7 +108,7 @@ class Maintenance:
 
     def _exits(self) -> list[tuple[pd.Timestamp, str, str, str | None]]:
         """In order. What happens after the weight date, too late for the review, applies on its first day."""
-        review, calendar, held = self.review, self.market.calendar, set(self.roll.index)
+        review, calendar, held = self.review, self.market.calendar, set(self.roll.index.tolist())
         first = review.effective
         decided = decisions_of(self.market, self.index_code, "remove", "replace")
         columns = (decided[name].tolist() for name in ("start_date", "code", "action", "replacement"))
@@ -121,7 +121,8 @@ class Maintenance:
             )
             for day, code, action, named in zip(*columns, strict=True)
         ]
-        exits += [(day, code, cause, None) for day, code, cause in self.market.derived(_market_exits)]
+        stocks = held | {named for *_, named in exits}
+        exits += [(*exit_, None) for exit_ in self.market.derived(_market_exits) if exit_[1] in stocks]
         found = [
             (max(first, calendar.on_or_after(day)), code, cause, named)
             for day, code, cause, named in sorted(exits, key=lambda e: e[:2])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from sse_indices.market import Market
+from sse_indices.market import Market, price_free
 from sse_indices.timeline import Timeline
 
 ST_PATTERN = "ST|退"
@@ -14,11 +14,13 @@ LARGEST_LINE_SHARE = 0.3
 _SECTORS_BEFORE_2021 = {f"{old:02}": str(10 + 5 * old) for old in range(10)}
 
 
+@price_free
 def name_history(market: Market) -> Timeline:
     names = market.table("names")
     return Timeline(names.assign(st=_is_st(names["name"])))
 
 
+@price_free
 def _industry_history(market: Market) -> Timeline:
     return Timeline(market.table("industries"))
 
@@ -40,6 +42,7 @@ def st_on(market: Market, day: pd.Timestamp) -> pd.Series:
     return by_master | market.derived(name_history).on(day)["st"].reindex(by_master.index, fill_value=False)
 
 
+@price_free
 def _st_by_master_name(market: Market) -> pd.Series:
     master = market.table("securities").set_index("code")
     no_history = ~master.index.isin(market.table("names")["code"]) & master["delist_date"].isna()

@@ -1,14 +1,15 @@
-"""DataFrames into and out of PostgreSQL, by COPY."""
+"""DataFrames into and out of PostgreSQL, in bulk."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 import psycopg
 import pyarrow as pa
-import pyarrow.csv
+import pyarrow.compute as pc
 from pgpq import ArrowToPostgresBinaryEncoder
 from psycopg import sql
 from sqlalchemy import Connection
@@ -22,6 +23,14 @@ _ARROW_TYPES = {
     "int4": pa.int32(),
     "bool": pa.bool_(),
     "timestamptz": pa.timestamp("us", "UTC"),
+}
+_AS_FLOATS = "string_agg(float8send(coalesce(({})::float8, 'NaN')), '')"
+_PACKING = {
+    # No text holds the byte 00, and none in UTF-8 the byte ff, which stands for NULL.
+    pa.string(): r"string_agg(coalesce(convert_to({}, 'UTF8'), '\xff'), '\x00')",
+    pa.date32(): _AS_FLOATS.format("{} - '1970-01-01'"),
+    pa.bool_(): _AS_FLOATS.format("{}::integer"),
+    **dict.fromkeys((pa.float64(), pa.int64(), pa.int32()), _AS_FLOATS),
 }
 
 
@@ -74,21 +83,24 @@ def copy_in(connection: Connection, table: str, rows: pd.DataFrame | pa.Table, *
 
 
 def read_frame(connection: Connection, query: str, **values: Any) -> pd.DataFrame:
-    """A query with `%(name)s` parameters. Dates come as datetime64[us]."""
+    """A query with `%(name)s` parameters. Dates come as datetime64[us].
+
+    The result travels as one row of packed columns, which is several times faster than row by row.
+    """
     statement = sql.SQL(cast(Any, query))
     schema = _schema(connection, statement, values)
-    copy_out = sql.SQL("COPY ({}) TO STDOUT (FORMAT csv, HEADER)").format(statement)
-    with driver(connection).cursor().copy(copy_out, values) as copy:
-        content = b"".join(copy)
-    options = pyarrow.csv.ConvertOptions(
-        column_types=schema,
-        null_values=[""],
-        strings_can_be_null=True,
-        quoted_strings_can_be_null=False,
-        true_values=["t"],
-        false_values=["f"],
-    )
-    parsing = pyarrow.csv.ParseOptions(newlines_in_values=True, ignore_empty_lines=False)
-    arrow = pyarrow.csv.read_csv(pa.BufferReader(content), parse_options=parsing, convert_options=options)
-    dated = pa.schema((f.name, pa.timestamp("us") if f.type == pa.date32() else f.type) for f in schema)
-    return cast(pd.DataFrame, arrow.cast(dated).to_pandas())
+    packed = (sql.SQL(_PACKING[field.type]).format(sql.Identifier(field.name)) for field in schema)
+    whole = sql.SQL("SELECT {} FROM ({}) q").format(sql.SQL(", ").join(packed), statement)
+    (row,) = driver(connection).execute(whole, values, binary=True)
+    columns = {field.name: _unpacked(content, field.type) for field, content in zip(schema, row, strict=True)}
+    return cast(pd.DataFrame, pa.table(columns).to_pandas())
+
+
+def _unpacked(content: bytes | None, kind: pa.DataType) -> pa.Array:
+    if kind == pa.string():
+        cells = pc.list_flatten(pc.split_pattern(pa.array([content], pa.large_binary()), b"\0"))
+        return pc.if_else(pc.equal(cells, b"\xff"), None, cells).cast(pa.large_string())
+    numbers = pa.array(np.frombuffer(content or b"", ">f8").astype(float), from_pandas=True)
+    if kind == pa.date32():
+        return numbers.cast(pa.int32()).cast(kind).cast(pa.timestamp("us"))
+    return numbers.cast(kind)

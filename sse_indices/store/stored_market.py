@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from sqlalchemy import Connection, Engine
 
-from sse_indices.market import Grid, Market, MemoryMarket, in_key_order
+from sse_indices.market import PRICE_FREE, Grid, Market, MemoryMarket, in_key_order
 from sse_indices.store.bulk import driver, read_frame
 from sse_indices.tables import PRICES, TABLES
 
@@ -64,6 +64,8 @@ class StoredMarket(Market):
         super().__init__()
         self._engine, self._sound_only = engine, sound_only
         self._held: Market | None = None
+        # A day's delivery asks for the members' bars that its levels have just read.
+        self._recent = lru_cache(maxsize=32)(self._bars)
         self._supplied: dict[str, Callable[[], pd.DataFrame]] = {}
 
     def supply(self, name: str, read: Callable[[], pd.DataFrame]) -> None:
@@ -80,6 +82,12 @@ class StoredMarket(Market):
         fresh._tables = {name: rows for name, rows in self._tables.items() if name not in names}
         fresh._held = None if PRICES.name in names else self._held
         fresh._supplied = {name: read for name, read in self._supplied.items() if name not in names}
+        if (
+            set(names) <= {PRICES.name}
+            and self._derived
+            and fresh.calendar.holidays.equals(self.calendar.holidays)
+        ):
+            fresh._derived = {build: built for build, built in self._derived.items() if build in PRICE_FREE}
         return fresh
 
     def _read(self, name: str) -> pd.DataFrame:
@@ -93,6 +101,9 @@ class StoredMarket(Market):
     ) -> pd.DataFrame:
         if self._held:
             return self._held.bars(start, end, codes)
+        return self._bars(start, end, None) if codes is None else self._recent(start, end, tuple(codes))
+
+    def _bars(self, start: pd.Timestamp, end: pd.Timestamp, codes: tuple[str, ...] | None) -> pd.DataFrame:
         with self._engine.connect() as connection:
             return read_bars(connection, start, end, codes)
 
