@@ -64,13 +64,17 @@ def _watch(process: subprocess.Popen[str], home: Path, peak: list[int]) -> None:
     server = 0
     for look in takewhile(lambda _: process.returncode is None, count()):
         with suppress(OSError, ValueError, psutil.Error):
-            peak[0] = max(peak[0], server + psutil.Process(process.pid).memory_info().rss)
+            peak[0] = max(peak[0], server + _resident(psutil.Process(process.pid)))
             # Backends share their buffers, and apportioning those is slow.
             if look % 20 == 0:
                 first = psutil.Process(int((home / "database/data/postmaster.pid").read_text().split()[0]))
                 sizes = [each.memory_full_info() for each in (first, *first.children())]
                 server = sum(getattr(size, "pss", size.rss) for size in sizes)
         time.sleep(_LOOK_SECONDS)
+
+
+def _resident(process: psutil.Process) -> int:
+    return sum(each.memory_info().rss for each in (process, *process.children()))
 
 
 def show(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shutil
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -37,8 +38,12 @@ def main() -> None:
             pd.read_parquet(market / "prices"),
         )
         print(f"A cold run on the real market, {len(prices):,} bars")
-        round_trip = best_of(2, lambda: (prices.to_csv(csv, index=False), pd.read_csv(csv)))
-        run = command(home, "run", "--data", market)
+        runs, round_trips = [], []
+        for _ in range(3):
+            shutil.rmtree(home, ignore_errors=True)
+            runs.append(command(home, "run", "--data", market))
+            round_trips.append(best_of(1, lambda: (prices.to_csv(csv, index=False), pd.read_csv(csv))))
+        run, round_trip = min(runs), min(round_trips)
         for stage, seconds in run.stages:
             show(f"  {stage[:60]}", seconds, "s")
         show("the run", run.seconds, "s")

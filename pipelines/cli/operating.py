@@ -15,6 +15,7 @@ import typer
 from pipelines.cli.options import FormatOption, SomeIndices, day_option
 from pipelines.cli.output import Format, say, show
 from sse_indices.errors import StoreError, UsageError
+from sse_indices.sources.ahead import reading_ahead
 from sse_indices.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -104,24 +105,25 @@ def run(
     """Do all that is due, through Dagster. Safe to repeat."""
     if start and end and start > end:
         raise UsageError(f"--start {start} is after --end {end}.")
-    from sse_indices.production.desk import open_desk
-    from sse_indices.production.request import Request
-
-    request = Request(
-        folders=data or (),
-        vendor=source and source.value,
-        start=start,
-        end=end,
-        indices=index or (),
-        rule_set=rules and rules.value,
-        official_members=official_members,
-        restate=restate,
-        redo_reviews=redo_reviews,
-    )
     workspace = Workspace.from_environment()
     try:
-        with open_desk(workspace, say) as desk:
-            run_and_show(desk, request, output)
+        with reading_ahead(data if data and not source else (), workspace.folder("cache")):
+            from sse_indices.production.desk import open_desk
+            from sse_indices.production.request import Request
+
+            request = Request(
+                folders=data or (),
+                vendor=source and source.value,
+                start=start,
+                end=end,
+                indices=index or (),
+                rule_set=rules and rules.value,
+                official_members=official_members,
+                restate=restate,
+                redo_reviews=redo_reviews,
+            )
+            with open_desk(workspace, say) as desk:
+                run_and_show(desk, request, output)
     except StoreError as error:
         from pipelines.alerts import alert
 

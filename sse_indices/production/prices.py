@@ -66,16 +66,13 @@ def load_prices(desk: Desk, start: pd.Timestamp, end: pd.Timestamp, run_id: str)
     with desk.loading() as connection:
         changed = _changed(connection, catalog, desk.market().calendar)
         changed = changed[(changed >= start) & (changed <= end)]
-        # A first load is all that is stored, and the stages that follow read it many times.
-        held: list[pd.DataFrame] | None = [] if inputs.price_day_states(connection).empty else None
-        for days in _chunks(changed, _index(list(catalog.price_days()))):
-            if len(changed) > CHUNK_DAYS:
-                desk.report(f"  loading {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}")
-            bars = _load(connection, catalog, days, run_id)
-            connection.commit()
-            held = None if held is None or sum(map(len, held)) + len(bars) > _MOST_HELD else [*held, bars]
-        if held:
-            desk.market().hold(pd.concat(held))
+        chunks = _reported(desk, list(_chunks(changed, _index(list(catalog.price_days())))))
+        if len(changed) and inputs.price_day_states(connection).empty:
+            _first_load(desk, connection, catalog, chunks, run_id)
+        else:
+            for days in chunks:
+                _load(connection, catalog, days, read_bars(connection, days[0], days[-1]), run_id)
+                connection.commit()
         if len(changed) > CHUNK_DAYS:
             inputs.analyse(connection)
         _check(desk, connection, catalog)
@@ -91,10 +88,33 @@ def _chunks(days: pd.DatetimeIndex, among: pd.DatetimeIndex) -> Iterator[pd.Date
         yield days[chunk == number]
 
 
-def _load(connection: Connection, catalog: Catalog, days: pd.DatetimeIndex, run_id: str) -> pd.DataFrame:
+def _reported(desk: Desk, chunks: list[pd.DatetimeIndex]) -> Iterator[pd.DatetimeIndex]:
+    for days in chunks:
+        if len(chunks) > 1:
+            desk.report(f"  loading {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}")
+        yield days
+
+
+def _first_load(
+    desk: Desk, connection: Connection, catalog: Catalog, chunks: Iterator[pd.DatetimeIndex], run_id: str
+) -> None:
+    """In one transaction. The stages that follow read these bars many times, so a modest market stays in memory."""
+    held: list[pd.DataFrame] | None = []
+    with inputs.prices_keyed_afterwards(connection):
+        for days in chunks:
+            bars = _load(connection, catalog, days, PRICES.empty(), run_id)
+            held = None if held is None or sum(map(len, held)) + len(bars) > _MOST_HELD else [*held, bars]
+    connection.commit()
+    if held:
+        desk.market().hold(pd.concat(held))
+
+
+def _load(
+    connection: Connection, catalog: Catalog, days: pd.DatetimeIndex, stored: pd.DataFrame, run_id: str
+) -> pd.DataFrame:
     """Returns the rows that it has added."""
     digests = catalog.price_days()
-    given, stored = catalog.prices(days[0], days[-1]), read_bars(connection, days[0], days[-1])
+    given = catalog.prices(days[0], days[-1])
     given, stored = given[given["date"].isin(days)], stored[stored["date"].isin(days)]
     given = _with_the_rest(given, stored)
     difference = inputs.Difference.between(PRICES, stored, given)

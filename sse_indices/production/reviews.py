@@ -72,7 +72,7 @@ def _select(desk: Desk, bench: Bench, index: Index, period: Period, run_id: str)
                 "which is missing or out of date. Materialise that first."
             )
 
-    old = reviews.read_roll(connection, index.code, review.name)
+    old = reviews.read_roll(connection, index.code, review.name) if state else pd.DataFrame()
     outcome = bench.calculator.select(index, review.name, _pinned(state, old))
     reviews.write_selection(connection, index.code, period, outcome, final=final, run_id=run_id)
     cause, day = (state and state["stale_cause"]) or _RECOMPUTED, review.effective.date()

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 
@@ -132,6 +133,14 @@ def set_price_days(connection: Connection, digests: Mapping[pd.Timestamp, str], 
 
 def forget_price_days(connection: Connection, days: list[date]) -> None:
     connection.execute(text("DELETE FROM price_days WHERE date = ANY(:days)"), {"days": days})
+
+
+@contextmanager
+def prices_keyed_afterwards(connection: Connection) -> Iterator[None]:
+    """Building the key at the end takes half as long. A rollback brings it back too."""
+    connection.execute(text("ALTER TABLE prices DROP CONSTRAINT prices_pkey"))
+    yield
+    connection.execute(text("ALTER TABLE prices ADD CONSTRAINT prices_pkey PRIMARY KEY (date, code)"))
 
 
 def analyse(connection: Connection) -> None:
