@@ -21,6 +21,7 @@ from sse_indices.review.schedule import RuleSet
 from sse_indices.sources.generated import generate
 
 DAYS, STOCKS, MEMBERS = 5000, 2300, 180
+_WITH_EVENTS = "sse-indices with all events and three series"
 
 
 def random_walks() -> Problem:
@@ -74,21 +75,25 @@ def ours_with_events() -> Timed:
 def main() -> None:
     print(f"The level engine: {DAYS:,} days x {STOCKS:,} stocks, {MEMBERS} members")
     problem = random_walks()
-    levels, seconds = ours(problem)(), {}
+    levels, runs = ours(problem)(), {}
     for name, prepare in {"sse-indices": ours, "numpy's bare products": bare_numpy, **PEERS}.items():
         try:
-            run = prepare(problem)
+            runs[name] = prepare(problem)
         except ImportError:
             print(f"  {name} is not installed; it comes with the extra `bench`.")
             continue
         # This first call also compiles and caches whatever the library can.
-        if not np.allclose(run(), levels, rtol=1e-8, atol=0):
+        if not np.allclose(runs[name](), levels, rtol=1e-8, atol=0):
             sys.exit(f"The levels of {name} differ from ours.")
-        seconds[name] = best_of(3 if name in PEERS else 20, run)
-        show(name, seconds[name], "s")
-    with_events = best_of(20, ours_with_events())
-    show("sse-indices with all events and three series", with_events, "s")
+    runs[_WITH_EVENTS] = ours_with_events()
+    # In turns, so that a busy spell of the machine falls on all alike.
+    rounds = [
+        {name: best_of(1 if name in PEERS else 10, run) for name, run in runs.items()} for _ in range(5)
+    ]
+    seconds = {name: min(times[name] for times in rounds) for name in runs}
+    for name, best in seconds.items():
+        show(name, best * 1000, "ms")
     show("ours over numpy", seconds["sse-indices"] / seconds["numpy's bare products"], "x", most=10)
     if fastest := min((seconds[name] for name in PEERS if name in seconds), default=None):
         show("the fastest peer over ours", fastest / seconds["sse-indices"], "x", least=20)
-        show("the fastest peer over ours with all events", fastest / with_events, "x", least=10)
+        show("the fastest peer over ours with all events", fastest / seconds[_WITH_EVENTS], "x", least=10)

@@ -62,7 +62,8 @@ class ActionArrays:
         first, stop = self._days.searchsorted(days[[0, -1]], "right")
         # The last place takes the stocks that have no action at all.
         places = np.full(len(self._ids) + 1, -1)
-        places[[self._ids.get(code, -1) for code in codes]] = np.arange(len(codes))
+        if first < stop:
+            places[[self._ids.get(code, -1) for code in codes]] = np.arange(len(codes))
         columns = places[self._stocks[first:stop]]
         found = first + np.flatnonzero(columns >= 0)
         return Actions(days.searchsorted(self._days[found]), columns[columns >= 0], *self._terms[found].T)

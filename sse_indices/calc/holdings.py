@@ -76,6 +76,7 @@ class HoldingsPlanner:
     def __init__(self, shares: ShareHistory, rule: ShareRule, fine: bool, days: np.ndarray, eve: int) -> None:
         self._shares, self._rule, self._fine, self._eve = shares, rule, fine, eve
         self._days: list[int] = days.tolist()
+        self._whole, self._floating = shares.lists["a_shares"], shares.lists[rule.floating]
         since = inf if rule.fine_tiers_from is None else int(day_numbers(rule.fine_tiers_from))
         self._fine_from = bisect_left(self._days, since) if since <= self._days[-1] else inf
 
@@ -101,42 +102,42 @@ class HoldingsPlanner:
                 last.append(len(self._days) - 1)
 
         codes, days = [code for code, _ in spells], np.array(self._days)
-        firsts = self._shares.positions(codes, days[[since for _, since in spells]]).tolist()
-        lasts = self._shares.positions(codes, days[last]).tolist()
-        opening = np.zeros(len(columns))
-        for spell, (code, since) in enumerate(spells):
-            if firsts[spell] < 0:
+        bounds = days[np.array([[since for _, since in spells], last], dtype=np.intp)]
+        firsts, lasts = self._shares.positions(codes, bounds).tolist()
+        opening = [0.0] * len(columns)
+        for spell, ((code, since), first, final) in enumerate(zip(spells, firsts, lasts, strict=True)):
+            if first < 0:
                 raise DataError(f"{code} has no row in shares on {np.datetime64(self._days[since], 'D')}.")
-            column, held = columns[code], self._tiered(firsts[spell], since + 1)
-            if spell in entries:
-                entry, row = entries[spell], since + 1 - self._eve
-                heir_of = columns[entry.leaver] if entry.inherits_weight else -1
+            column, held, entry = columns[code], self._tiered(first, since + 1), entries.get(spell)
+            if entry:
+                heir_of, row = columns[entry.leaver] if entry.inherits_weight else -1, since + 1 - self._eve
                 events.append(
                     Event(row, Kind.ENTER, column, held, "replacement", heir_of, entry.weight_factor)
                 )
             due = refresh if refresh and self._days[since] <= refresh.day else None
-            if lasts[spell] > firsts[spell] or due:
-                for at, kind, shares in self._path(firsts[spell], lasts[spell], held, due):
+            if final > first or due:
+                for at, kind, shares in self._path(first, final, held, due):
                     if at <= self._eve:
                         held = shares
                     elif at <= last[spell]:
                         events.append(Event(at - self._eve, kind, column, shares))
-            if spell not in entries:
+            if not entry:
                 opening[column] = held
         factors = np.zeros(len(columns))
         factors[: len(weight_factors)] = list(weight_factors.values())
-        return Holdings(list(columns), opening, factors, sorted(events, key=lambda event: event[:2]))
+        return Holdings(
+            list(columns), np.array(opening), factors, sorted(events, key=lambda event: event[:2])
+        )
 
     def _tiered(self, row: int, at: int) -> float:
         """By the table of the day at position `at`, on which the count applies."""
-        counts, fine = self._shares.lists, self._fine or at >= self._fine_from
-        return tiered_shares(counts["a_shares"][row], counts[self._rule.floating][row], fine=fine)
+        return tiered_shares(self._whole[row], self._floating[row], fine=self._fine or at >= self._fine_from)
 
     def _path(
         self, first: int, last: int, held: float, refresh: Refresh | None
     ) -> list[tuple[int, Kind, float]]:
         """One stock's index shares after each issue and each share change that the rule lets through."""
-        a_shares, factors = self._shares.lists["a_shares"], self._shares.lists["factor"]
+        a_shares, factors = self._whole, self._shares.lists["factor"]
         # Counts are kept in the shares of the first day, so that an issue is no change of shares.
         steps: list[tuple[int, Kind, float]] = []
         scale, counted = 1.0, a_shares[first]
