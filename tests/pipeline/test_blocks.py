@@ -49,6 +49,9 @@ def test_a_missing_day_blocks_until_it_arrives(before_review, computed, tmp_path
     assert f"Blocked: {DAY}" in cli(before_review, "run", "--data", tmp_path / "market", expect=1).err
     assert last_days(before_review) == {EVE}
     assert "list it in holidays" in cli(before_review, "release", "--reason", "closed", expect=1).err
+    # Even with no finding to blame, prices that give no level are an error.
+    sql(before_review, "DELETE FROM findings WHERE severity <> 'warning'")
+    assert f"The prices of {DAY} are not loaded" in cli(before_review, "run", expect=1).err
 
     cli(before_review, "run", "--data", folder_of(tmp_path / "day", prices=tables["prices"][missing]))
     assert_same_levels(before_review, computed)

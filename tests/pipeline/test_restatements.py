@@ -1,6 +1,6 @@
 """Corrected and late inputs: the result of a clean run, with the old values kept."""
 
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 import pandas as pd
 import pytest
@@ -8,7 +8,7 @@ import pytest
 from sse_indices.production.reach import reach_of
 from sse_indices.sources.generated import write_tables
 from sse_indices.store.inputs import Difference
-from sse_indices.tables import SHARES
+from sse_indices.tables import HOLIDAYS, SHARES
 from tests.operations.records import opened
 from tests.pipeline.helpers import assert_same_levels, bar, folder_of, sql
 from tests.workspaces import cli, market_tables, read
@@ -165,3 +165,30 @@ def test_a_share_row_near_an_issue_reaches_back_to_the_rows_that_may_have_shown_
         return (reach.levels - issue["ex_date"].date()).days
 
     assert [first_level_touched(days) for days in (-2, 40, 100)] == [-30, -30, 100]
+
+
+def test_a_holiday_reaches_back_to_the_start_of_its_year():
+    national_day = HOLIDAYS.conform(pd.DataFrame({"date": ["2027-10-04"]}))
+    assert reach_of(None, Difference(HOLIDAYS, HOLIDAYS.empty(), national_day)).price_checks == date(
+        2027, 1, 1
+    )
+
+
+def test_a_corrected_industry_changes_which_reserve_took_a_seat(workspace, tmp_path):
+    def members_after(name, rows):
+        cli(
+            workspace,
+            "run",
+            "--index",
+            "000043",
+            "--data",
+            folder_of(tmp_path / name, **{name: pd.DataFrame(rows)}),
+        )
+        return set(read(workspace, "constituents", "--index", "000043")["code"])
+
+    leaver, *others = read(workspace, "constituents", "--index", "000043")["code"]
+    removal = {"index_code": "000043", "action": "remove", "start_date": "2023-12-13", "reason": "merger"}
+    (entrant,) = members_after("decisions", {"code": [leaver], **removal}) - set(others)
+    full_sector = {"code": [entrant, *others[:6]], "start_date": "2023-10-09", "industry_code": "55101010"}
+    (instead,) = members_after("industries", full_sector) - set(others)
+    assert instead != entrant
