@@ -8,7 +8,7 @@ from assets.resources import SESSION, Metadata, asset_key, begin, has_range, mat
 from assets.reviews import group_of, key_of
 from assets.sources import request_of
 from sse_indices.production import pending
-from sse_indices.production.delivery import deliver
+from sse_indices.production.outputs.delivery import deliver
 from sse_indices.review.definition import Index
 
 

@@ -24,11 +24,11 @@ from assets.sources import DATA_FILES, request_of
 from sse_indices.environment.suites import data_docs_url
 from sse_indices.errors import NotReadyError
 from sse_indices.model.tables import PRICES, REFERENCE_TABLES
-from sse_indices.production.monitoring import blocked_price_days
+from sse_indices.production.loading.prices import days_due, load_prices
+from sse_indices.production.loading.reference_tables import load_tables, tables_due
 from sse_indices.production.pending import end_of, refresh_holds
-from sse_indices.production.prices import days_due, load_prices
-from sse_indices.production.reference_tables import load_tables, tables_due
 from sse_indices.production.session import Session
+from sse_indices.production.watching.monitoring import blocked_price_days
 from sse_indices.store.findings import findings_of
 from sse_indices.store.inputs import price_day_states
 

@@ -27,9 +27,10 @@ from assets.reviews import STATUS_TABLES, group_of, key_of
 from assets.sources import request_of
 from sse_indices.errors import NotReadyError
 from sse_indices.model.calendar import TIMEZONE, now_in_shanghai
-from sse_indices.production import monitoring, pending
+from sse_indices.production import pending
 from sse_indices.production.levels import publish_levels
-from sse_indices.production.monitoring import IndexStatus
+from sse_indices.production.watching import monitoring
+from sse_indices.production.watching.monitoring import IndexStatus
 from sse_indices.review.definition import Index
 from sse_indices.store.levels import read_levels
 from sse_indices.store.rows import Rows

@@ -14,8 +14,8 @@ from sse_indices.production import pending
 from sse_indices.production.records import weights_are_fresh
 from sse_indices.production.reviews import build_universes, select_members, weigh_members
 from sse_indices.production.session import Session
-from sse_indices.review.averages import AVERAGE_COLUMNS
 from sse_indices.review.definition import Index
+from sse_indices.review.measures.averages import AVERAGE_COLUMNS
 from sse_indices.review.selection import Outcome, members_of
 from sse_indices.store.reviews import fresh_universes, review_states
 from sse_indices.store.rows import Rows

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from assets.metadata import table
 from assets.resources import SESSION, asset_key, attempt, begin, result
-from sse_indices.production.fetching import fetch
+from sse_indices.production.loading.fetching import fetch
 from sse_indices.production.request import Request, chosen_indices, configuration_after, register, sources_of
 from sse_indices.sources.vendors import VENDORS, Vendor
 from sse_indices.store.rows import Rows

@@ -13,9 +13,10 @@ from assets.sources import request_of
 from sse_indices.errors import DataError
 from sse_indices.model.calendar import now_in_shanghai
 from sse_indices.model.tables import TABLES
-from sse_indices.production import monitoring, pending
-from sse_indices.production.alerts import clear_alerts
-from sse_indices.production.monitoring import IndexStatus
+from sse_indices.production import pending
+from sse_indices.production.watching import monitoring
+from sse_indices.production.watching.alerts import clear_alerts
+from sse_indices.production.watching.monitoring import IndexStatus
 from sse_indices.review.definition import Index
 
 STATUS = "status"

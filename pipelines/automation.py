@@ -16,10 +16,10 @@ from sse_indices.environment.suites import suite_digests
 from sse_indices.environment.workspace import Workspace
 from sse_indices.errors import UsageError
 from sse_indices.model.calendar import TIMEZONE
-from sse_indices.production import monitoring
-from sse_indices.production.alerts import alert
 from sse_indices.production.request import Request, sources_of
 from sse_indices.production.session import Session
+from sse_indices.production.watching import monitoring
+from sse_indices.production.watching.alerts import alert
 from sse_indices.sources.catalog import folders_signature
 from sse_indices.sources.vendors import VENDORS
 from sse_indices.store import locks

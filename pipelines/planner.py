@@ -13,7 +13,6 @@ from pipelines.jobs import PRODUCTION
 from pipelines.runtime.launcher import Launcher
 from pipelines.runtime.retention import apply_retention
 from sse_indices.errors import DataError, SseIndicesError, UsageError
-from sse_indices.production.alerts import alert, clear_alerts
 from sse_indices.production.pending import has_work, outcome
 from sse_indices.production.request import (
     Request,
@@ -24,6 +23,7 @@ from sse_indices.production.request import (
     sources_of,
 )
 from sse_indices.production.session import Session
+from sse_indices.production.watching.alerts import alert, clear_alerts
 from sse_indices.store import locks
 
 

@@ -15,9 +15,9 @@ from pipelines.runtime.runs import last_production, step_failures
 from sse_indices.environment.suites import data_docs_url
 from sse_indices.model.calendar import now_in_shanghai
 from sse_indices.model.tables import TABLES
-from sse_indices.production import monitoring
-from sse_indices.production.monitoring import IndexStatus
 from sse_indices.production.session import Session
+from sse_indices.production.watching import monitoring
+from sse_indices.production.watching.monitoring import IndexStatus
 from sse_indices.store.levels import read_levels
 
 Event = dg.AssetMaterialization | dg.AssetObservation | dg.AssetCheckEvaluation

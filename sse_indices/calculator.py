@@ -17,16 +17,16 @@ from sse_indices.calc.official_float import Reading
 from sse_indices.calc.period import Basket, PeriodResult, calculate_period
 from sse_indices.errors import DataError
 from sse_indices.model.market import Market
-from sse_indices.review.averages import Averages
+from sse_indices.review.between.entrants import at_group_factors, mean_weight_factor, protected
+from sse_indices.review.between.maintenance import Maintained, Maintenance, Notice, Parent, members_after
 from sse_indices.review.context import SelectionContext
 from sse_indices.review.definition import Index
-from sse_indices.review.entrants import at_group_factors, mean_weight_factor, protected
-from sse_indices.review.facts import Facts
-from sse_indices.review.given_lists import official_list
-from sse_indices.review.maintenance import Maintained, Maintenance, Notice, Parent, members_after
-from sse_indices.review.official_basket import OfficialFiles
-from sse_indices.review.official_facts import OfficialFacts, record_float_ratios, record_index_shares
-from sse_indices.review.official_members import OFFICIAL_WEIGHTS, maintained_by_files
+from sse_indices.review.measures.averages import Averages
+from sse_indices.review.measures.facts import Facts
+from sse_indices.review.official.basket import OfficialFiles
+from sse_indices.review.official.facts import OfficialFacts, record_float_ratios, record_index_shares
+from sse_indices.review.official.given_lists import official_list
+from sse_indices.review.official.members import OFFICIAL_WEIGHTS, maintained_by_files
 from sse_indices.review.periods import Period, Periods
 from sse_indices.review.schedule import Review, RuleSet, next_name, previous_name
 from sse_indices.review.selection import Outcome, Override, members_of, select

@@ -3,12 +3,12 @@
 from sse_indices.calc.index_shares import FREE_FLOAT, NEGOTIABLE_AT_ONCE, ShareRule
 from sse_indices.indices import DIVIDEND, DIVIDEND_GROWTH, MEGA_CAP, SSE_180, YANGTZE_DELTA
 from sse_indices.indices.dividend_growth import dividend_growth_rules
-from sse_indices.review import figures
+from sse_indices.review.between.fast_entry import FastEntry
 from sse_indices.review.context import Figure
 from sse_indices.review.definition import Index, ReserveList, Rules
-from sse_indices.review.fast_entry import FastEntry
+from sse_indices.review.measures import figures
 from sse_indices.review.schedule import ANNUAL, SEMI_ANNUAL
-from sse_indices.review.screens import (
+from sse_indices.review.steps.screens import (
     Above,
     AtLeast,
     Between,
@@ -20,10 +20,10 @@ from sse_indices.review.screens import (
     ToEnter,
     Together,
 )
-from sse_indices.review.seats import Quotas, Top
-from sse_indices.review.soundness import NoLongHalt, NoSevereLoss
-from sse_indices.review.universe import AShares, Classified, MembersOf, StarMarket, UniverseOf
-from sse_indices.review.weighting import GroupCap, LargestCap, LowerCap, Weighted
+from sse_indices.review.steps.seats import Quotas, Top
+from sse_indices.review.steps.soundness import NoLongHalt, NoSevereLoss
+from sse_indices.review.steps.universe import AShares, Classified, MembersOf, StarMarket, UniverseOf
+from sse_indices.review.steps.weighting import GroupCap, LargestCap, LowerCap, Weighted
 
 __all__ = [
     "ANNUAL",

@@ -113,7 +113,7 @@ def run(
         with reading_ahead(ahead, workspace.folder("cache"), workspace.settings.mappings) as reading:
             from sse_indices.production.request import Request
             from sse_indices.production.session import open_session
-            from sse_indices.quality.suite import batch_definition
+            from sse_indices.quality.suites.suite import batch_definition
 
             if reading:
                 # Importing Great Expectations fills the wait for the files.
@@ -134,7 +134,7 @@ def run(
             with open_session(workspace, say) as session:
                 run_and_show(session, request, output)
     except StoreError as error:
-        from sse_indices.production.alerts import alert
+        from sse_indices.production.watching.alerts import alert
 
         alert(workspace, "run failed", str(error), say)
         raise

@@ -55,7 +55,7 @@ def status(
             else "Nothing is computed yet. Try `sse-indices demo`."
         )
     if exit_code:
-        from sse_indices.production.health import require_healthy
+        from sse_indices.production.watching.health import require_healthy
 
         require_healthy(Workspace.from_environment())
 

@@ -136,7 +136,7 @@ def preview(
     """The next review on the data so far: entrants, leavers and near misses. Stores nothing."""
     if replay and (trades or fund_size is not None):
         raise UsageError("--replay takes neither --trades nor --fund-size.")
-    from sse_indices.production import preview as previews
+    from sse_indices.production.outputs import preview as previews
     from sse_indices.production.session import open_session
     from sse_indices.store.rows import Rows
 
@@ -159,8 +159,8 @@ def export(
     as_of: AsOf = None,
 ) -> None:
     """A day's delivery files: levels, close, open, proforma, actions and review."""
-    from sse_indices.production.delivery import export
-    from sse_indices.production.past_deliveries import export_as_of
+    from sse_indices.production.outputs.delivery import export
+    from sse_indices.production.outputs.past_deliveries import export_as_of
     from sse_indices.production.session import open_session
 
     with open_session(Workspace.from_environment(), say) as session:

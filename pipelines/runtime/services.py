@@ -33,8 +33,8 @@ from pipelines.runtime.runs import LOCATION, close_abandoned
 from pipelines.runtime.service import PATIENCE_SECONDS
 from sse_indices.environment.workspace import Workspace
 from sse_indices.errors import SseIndicesError, UsageError
-from sse_indices.production.alerts import alert
 from sse_indices.production.session import Session, open_session
+from sse_indices.production.watching.alerts import alert
 from sse_indices.store import locks
 from sse_indices.store.database import as_store_error
 from sse_indices.store.server import revive

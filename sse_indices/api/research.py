@@ -20,7 +20,7 @@ from sse_indices.production.dry_run import DryRun
 from sse_indices.production.inspection import checked_folders
 from sse_indices.production.registry import Registry, with_parents
 from sse_indices.production.session import open_session
-from sse_indices.production.summary import blocked_lines
+from sse_indices.production.watching.summary import blocked_lines
 from sse_indices.quality.findings import Finding
 from sse_indices.quality.gate import CONTRADICTION, Gate
 from sse_indices.quality.screening import screened

@@ -16,7 +16,12 @@ HOME_VARIABLE = "SSE_INDICES_HOME"
 DATABASE_VARIABLE = "SSE_INDICES_DATABASE_URL"
 WEBHOOK_VARIABLE = "SSE_INDICES_WEBHOOK_URL"
 SQL_VARIABLE = "SSE_INDICES_SQL_URL"
-_EXECUTORS = ("in-process", "celery")
+LANGUAGES = ("en", "zh")
+_CHOICES = {
+    "executor": ("in-process", "celery"),
+    "language": LANGUAGES,
+    "webhook_format": ("json", "slack", "wecom", "dingtalk", "feishu", "teams"),
+}
 _SETTING_TYPES: dict[str, Any] = {
     "index_files": list,
     "indices": list,
@@ -30,6 +35,12 @@ _SETTING_TYPES: dict[str, Any] = {
     "delivery_retention_days": int,
     "mappings": list,
     "sql_url": str,
+    "data": list,
+    "sources": list,
+    "language": str,
+    "webhook_format": str,
+    "webhook_secret": str,
+    "evening_message": bool,
 }
 
 
@@ -56,6 +67,16 @@ class Settings:
     sql_url: str | None = field(default=None, repr=False)
     # The folder of the user's own Great Expectations suites. It is not a key of the file.
     suites: Path | None = None
+    # Data folders and fetched sources, as `run --data` and `run --source` would name them.
+    data: tuple[Path, ...] = ()
+    sources: tuple[str, ...] = ()
+    # Of what goes to clients.
+    language: str = "en"
+    # By default it follows the webhook's host.
+    webhook_format: str | None = None
+    webhook_secret: str | None = field(default=None, repr=False)
+    # Whether the webhook is also told each evening that the levels are out.
+    evening_message: bool = False
 
 
 @dataclass(frozen=True)
@@ -86,6 +107,8 @@ class Workspace:
         files = values.pop("index_files", [])
         values["webhook_url"] = os.environ.get(WEBHOOK_VARIABLE) or values.get("webhook_url")
         values["indices"] = tuple(map(str, values.get("indices", ())))
+        values["data"] = tuple(self.home / Path(str(each)).expanduser() for each in values.get("data", ()))
+        values["sources"] = tuple(map(str, values.get("sources", ())))
         values["sql_url"] = os.environ.get(SQL_VARIABLE) or values.get("sql_url")
         values["suites"] = self.home / "suites"
         try:
@@ -93,8 +116,9 @@ class Workspace:
         except ValueError as error:
             raise UsageError(f"{path}: {error}") from None
         settings = Settings(tuple(self.home / Path(str(file)).expanduser() for file in files), **values)
-        if settings.executor not in _EXECUTORS:
-            raise UsageError(f"{path}: executor is {settings.executor!r}; use {' or '.join(_EXECUTORS)}.")
+        for name, choices in _CHOICES.items():
+            if (value := getattr(settings, name)) not in (None, *choices):
+                raise UsageError(f"{path}: {name} is {value!r}; use {' or '.join(choices)}.")
         return settings
 
 

@@ -5,14 +5,22 @@ from datetime import date
 
 from sse_indices.calc.index_shares import NEGOTIABLE_AT_ONCE, ShareRule
 from sse_indices.indices.sse_180 import FREE_FLOAT_FROM, SSE_180
-from sse_indices.review import figures as f
 from sse_indices.review.definition import ALWAYS, Index, Rules
+from sse_indices.review.measures import figures as f
 from sse_indices.review.schedule import ANNUAL
-from sse_indices.review.screens import Above, AtLeast, Between, EntryAndRetention, InTop, ToEnter, Together
-from sse_indices.review.seats import Top
-from sse_indices.review.soundness import NoLongHalt
-from sse_indices.review.universe import UniverseOf
-from sse_indices.review.weighting import LowerCap, Weighted
+from sse_indices.review.steps.screens import (
+    Above,
+    AtLeast,
+    Between,
+    EntryAndRetention,
+    InTop,
+    ToEnter,
+    Together,
+)
+from sse_indices.review.steps.seats import Top
+from sse_indices.review.steps.soundness import NoLongHalt
+from sse_indices.review.steps.universe import UniverseOf
+from sse_indices.review.steps.weighting import LowerCap, Weighted
 
 _LARGE_AND_LIQUID = Together(InTop(f.total_cap, 0.80), InTop(f.trading_value, 0.80))
 _STILL_LARGE_AND_LIQUID = Together(InTop(f.negotiable_cap, 0.90), InTop(f.trading_value, 0.90))

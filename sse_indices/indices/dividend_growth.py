@@ -3,12 +3,12 @@
 from datetime import date
 
 from sse_indices.indices.sse_180 import SSE_180
-from sse_indices.review import figures as f
 from sse_indices.review.definition import Index, Rules
-from sse_indices.review.screens import AtLeast, Between, InTop, Relaxed, Together
-from sse_indices.review.seats import Top
-from sse_indices.review.universe import MembersOf
-from sse_indices.review.weighting import GroupCap, Weighted
+from sse_indices.review.measures import figures as f
+from sse_indices.review.steps.screens import AtLeast, Between, InTop, Relaxed, Together
+from sse_indices.review.steps.seats import Top
+from sse_indices.review.steps.universe import MembersOf
+from sse_indices.review.steps.weighting import GroupCap, Weighted
 
 
 def dividend_growth_rules(*, unchanged_counts: bool = False) -> Rules:

@@ -4,12 +4,12 @@ from dataclasses import replace
 from datetime import date
 
 from sse_indices.indices.sse_180 import SSE_180
-from sse_indices.review import figures as f
 from sse_indices.review.definition import ALWAYS, Index, ReserveList, Rules
-from sse_indices.review.restructuring import since_restructuring
-from sse_indices.review.seats import Top
-from sse_indices.review.universe import Classified, MembersOf
-from sse_indices.review.weighting import Weighted
+from sse_indices.review.measures import figures as f
+from sse_indices.review.measures.restructuring import since_restructuring
+from sse_indices.review.steps.seats import Top
+from sse_indices.review.steps.universe import Classified, MembersOf
+from sse_indices.review.steps.weighting import Weighted
 
 _LARGEST = Top(
     20,

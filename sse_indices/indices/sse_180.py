@@ -4,15 +4,15 @@ from dataclasses import replace
 from datetime import date
 
 from sse_indices.calc.index_shares import NEGOTIABLE_AT_ONCE
-from sse_indices.review import figures as f
+from sse_indices.review.between.fast_entry import FastEntry
 from sse_indices.review.definition import ALWAYS, Index, ReserveList, Rules
-from sse_indices.review.fast_entry import FastEntry
-from sse_indices.review.screens import InTop, ToEnter
-from sse_indices.review.seats import Quotas, Top
-from sse_indices.review.security_status import ELEVEN_SECTORS_FROM
-from sse_indices.review.soundness import NoLongHalt, NoSevereLoss
-from sse_indices.review.universe import AShares, Classified, NotExcluded, StarMarket
-from sse_indices.review.weighting import LargestCap, Weighted
+from sse_indices.review.measures import figures as f
+from sse_indices.review.measures.security_status import ELEVEN_SECTORS_FROM
+from sse_indices.review.steps.screens import InTop, ToEnter
+from sse_indices.review.steps.seats import Quotas, Top
+from sse_indices.review.steps.soundness import NoLongHalt, NoSevereLoss
+from sse_indices.review.steps.universe import AShares, Classified, NotExcluded, StarMarket
+from sse_indices.review.steps.weighting import LargestCap, Weighted
 
 # Until then the provider counted negotiable shares, and took up each change of them at once.
 FREE_FLOAT_FROM = date(2008, 1, 1)

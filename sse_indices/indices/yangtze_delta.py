@@ -2,13 +2,13 @@
 
 from datetime import date
 
-from sse_indices.review import figures as f
 from sse_indices.review.definition import Index, Rules
-from sse_indices.review.screens import DropBottom, OneOf, ToEnter, Together
-from sse_indices.review.seats import Quotas
-from sse_indices.review.soundness import NoLongHalt
-from sse_indices.review.universe import AShares, Classified
-from sse_indices.review.weighting import Weighted
+from sse_indices.review.measures import figures as f
+from sse_indices.review.steps.screens import DropBottom, OneOf, ToEnter, Together
+from sse_indices.review.steps.seats import Quotas
+from sse_indices.review.steps.soundness import NoLongHalt
+from sse_indices.review.steps.universe import AShares, Classified
+from sse_indices.review.steps.weighting import Weighted
 
 # Health care, information technology and telecommunication services. Media joined the last in 2021-12.
 _GROUP = f.grouped("group", f.sector_of_the_day, {"growth": ("35", "45", "50")}, others="traditional")

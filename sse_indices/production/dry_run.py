@@ -10,7 +10,7 @@ import pandas as pd
 from sse_indices.calc.period import PeriodResult
 from sse_indices.calculator import Calculator
 from sse_indices.quality.exposure import BEGINNING
-from sse_indices.quality.findings import Finding, Hold
+from sse_indices.quality.findings import Hold
 from sse_indices.quality.gate import Gate, held_for, silent_members
 from sse_indices.quality.second_opinion import select_unless_held
 from sse_indices.review.definition import Index
@@ -85,7 +85,11 @@ class DryRun:
         if not _has_begun(period, last := self._clear_through(run)):
             return False
         result = calculator.levels(index, period, eve, last)
-        if contradictions := self._contradictions(result):
+        found = self._gate.audit(calculator, index, period, result)
+        run.warnings += [f"{index.name}: {each.message}" for each in found if not each.blocks]
+        if contradictions := [
+            each for each in found if each.blocks and each.fingerprint not in self._released
+        ]:
             run.holds += [held_for(index, each) for each in contradictions]
             if not _has_begun(period, last := self._clear_through(run)):
                 return False
@@ -98,9 +102,6 @@ class DryRun:
         ]
         run.warnings += [f"{index.name}, {doubt.message}" for doubt in result.doubts]
         return True
-
-    def _contradictions(self, result: PeriodResult) -> list[Finding]:
-        return [each for each in self._gate.contradictions(result) if each.fingerprint not in self._released]
 
     def _clear_through(self, run: IndexRun) -> pd.Timestamp:
         calendar = self.calculator.market.calendar

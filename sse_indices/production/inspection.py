@@ -18,14 +18,14 @@ from sse_indices.errors import DataError, Fault, InputError
 from sse_indices.model.market import Market, MemoryMarket
 from sse_indices.model.tables import CORE_TABLES, PRICES, REFERENCE_TABLES, TABLES
 from sse_indices.production.dry_run import DryRun
-from sse_indices.production.reference_tables import located
+from sse_indices.production.loading.reference_tables import located
 from sse_indices.quality.checks import check_market
 from sse_indices.quality.findings import Finding, row_by_row, unreadable_bars, unreadable_rows
 from sse_indices.quality.gate import Gate
-from sse_indices.quality.own_suites import OwnSuite, load_suites
 from sse_indices.quality.screening import screened, without_faulty_snapshots
-from sse_indices.review import figures
+from sse_indices.quality.suites.own_suites import OwnSuite, load_suites
 from sse_indices.review.definition import Index
+from sse_indices.review.measures import figures
 from sse_indices.sources.catalog import Catalog, FileReport
 
 FAILING = ("missing", "invalid", "block")

@@ -12,13 +12,13 @@ import pandas as pd
 from sse_indices.calc.period import PeriodResult
 from sse_indices.environment.version import code_version
 from sse_indices.errors import DataError, NotReadyError
-from sse_indices.production.alerts import announce_restatement
 from sse_indices.production.float_sources import record_float_sources
 from sse_indices.production.records import weights_are_fresh
 from sse_indices.production.registry import with_parents
 from sse_indices.production.session import CalculationContext, Session
 from sse_indices.production.state.holds import HeldError, clear_through, record_holds
 from sse_indices.production.state.index_state import reconcile
+from sse_indices.production.watching.alerts import announce_restatement
 from sse_indices.quality.findings import Finding, Hold
 from sse_indices.quality.gate import CONTRADICTION, held_for, silent_members
 from sse_indices.review.definition import Index

@@ -9,15 +9,15 @@ from typing import TypeVar
 import pandas as pd
 
 from sse_indices.errors import NotReadyError, SseIndicesError
-from sse_indices.production.monitoring import calendar_notice
-from sse_indices.production.prices import days_due
-from sse_indices.production.reference_tables import tables_due
+from sse_indices.production.loading.prices import days_due
+from sse_indices.production.loading.reference_tables import tables_due
 from sse_indices.production.request import Request, chosen_indices, configuration_after
 from sse_indices.production.session import Session
 from sse_indices.production.state.due import Due
 from sse_indices.production.state.index_state import reconcile
 from sse_indices.production.state.watermark import find_watermark
-from sse_indices.production.summary import Summary, summary
+from sse_indices.production.watching.monitoring import calendar_notice
+from sse_indices.production.watching.summary import Summary, summary
 from sse_indices.review.definition import Index
 from sse_indices.review.schedule import review_names
 from sse_indices.store.levels import index_states

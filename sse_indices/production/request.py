@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sse_indices.errors import DataError, InputError, UsageError
 from sse_indices.model.tables import CORE_TABLES, TABLES
-from sse_indices.production.fetching import fetch
+from sse_indices.production.loading.fetching import fetch
 from sse_indices.production.session import Report, Session
 from sse_indices.production.state.requests import mark_asked_for
 from sse_indices.review.definition import Index

@@ -15,11 +15,11 @@ from sse_indices.production.session import CalculationContext, Session
 from sse_indices.production.state.holds import HeldError, hold_on_review, record_holds, refresh_holds
 from sse_indices.production.state.index_state import reconcile
 from sse_indices.quality.second_opinion import select_unless_held
-from sse_indices.review.averages import Averages
 from sse_indices.review.definition import Index
+from sse_indices.review.measures.averages import Averages
+from sse_indices.review.measures.security_status import industries_on
 from sse_indices.review.periods import Period
 from sse_indices.review.schedule import cut_off_of, previous_name
-from sse_indices.review.security_status import industries_on
 from sse_indices.review.selection import Outcome, Override, members_of
 from sse_indices.store import locks, reviews
 from sse_indices.store.holds import holds

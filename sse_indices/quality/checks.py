@@ -13,13 +13,13 @@ import pandas as pd
 
 from sse_indices.model.market import Market
 from sse_indices.model.tables import PRICES, REFERENCE_TABLES
-from sse_indices.quality import days, ex_dates, prices, reference
-from sse_indices.quality.bars import earlier_bars, line_up
 from sse_indices.quality.findings import Finding, SetAside, Severity
-from sse_indices.quality.own_suites import OwnSuite, run_own_suites
 from sse_indices.quality.rules import Failure, digest_of
-from sse_indices.quality.suite import Subject, Suite, run_suite
-from sse_indices.quality.validation_log import ValidationLog
+from sse_indices.quality.suites.own_suites import OwnSuite, run_own_suites
+from sse_indices.quality.suites.suite import Subject, Suite, run_suite
+from sse_indices.quality.suites.validation_log import ValidationLog
+from sse_indices.quality.tables import days, ex_dates, prices, reference
+from sse_indices.quality.tables.bars import earlier_bars, line_up
 
 __all__ = ["check_market", "check_prices", "check_table"]
 

@@ -127,6 +127,17 @@ class Gate:
                 holds.append(Hold(index.code, max(day, since).date(), message, fault, review))
         return holds
 
+    def audit(
+        self,
+        calculator: Calculator,
+        index: Index,
+        period: Period,
+        result: PeriodResult,
+        since: pd.Timestamp = BEGINNING,
+    ) -> list[Finding]:
+        """Look at a period's levels before they go out. A blocking finding holds the index from its day."""
+        return self.contradictions(result, since)
+
     def contradictions(self, result: PeriodResult, since: pd.Timestamp = BEGINNING) -> list[Finding]:
         """The members' days on which the level could be off by more than the tolerance."""
         return [

@@ -14,8 +14,8 @@ from sse_indices.model.tables import PRICES
 from sse_indices.quality.exposure import Exposure
 from sse_indices.quality.findings import UNREADABLE, Finding, Hold, SetAside, Severity
 from sse_indices.quality.gate import Gate, described
-from sse_indices.review.averages import Averages
 from sse_indices.review.definition import Index
+from sse_indices.review.measures.averages import Averages
 from sse_indices.review.periods import Period
 from sse_indices.review.selection import Outcome, Override, members_of
 

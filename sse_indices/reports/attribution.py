@@ -22,7 +22,7 @@ from sse_indices.reports.difference_causes import (
     fitted,
 )
 from sse_indices.reports.our_period import OurPeriod, estimates, official_returns
-from sse_indices.review.security_status import names_on
+from sse_indices.review.measures.security_status import names_on
 
 UNEXPLAINED = "unexplained"
 _SHOWN_FROM_BP = 0.005

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from sse_indices.review.context import Figure, SelectionContext
-from sse_indices.review.seats import Quotas, Selector, Top
 from sse_indices.review.selection import members_of
+from sse_indices.review.steps.seats import Quotas, Selector, Top
 
 
 class Cut(NamedTuple):

@@ -16,7 +16,7 @@ from sse_indices.errors import DataError
 from sse_indices.reports.charts import line_chart
 from sse_indices.reports.performance import TRADING_DAYS, drawdown, months_before, period_return, volatility
 from sse_indices.reports.tracking import tracking_by_year, tracking_difference
-from sse_indices.review.security_status import csi_sectors
+from sse_indices.review.measures.security_status import csi_sectors
 from sse_indices.store import factsheets, queries
 from sse_indices.store.configuration import read_configuration
 from sse_indices.store.stored_market import read_table

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from sse_indices.model.market import Market
-from sse_indices.review.security_status import industries_on, names_on
+from sse_indices.review.measures.security_status import industries_on, names_on
 from sse_indices.store.queries import CONSTITUENT_COLUMNS, REVIEW_COLUMNS
 
 _DECISIONS = ("added", "kept", "removed", "reserve")

@@ -11,7 +11,7 @@ from sse_indices.calc.official_float import CountHistory
 from sse_indices.calc.period import Basket
 from sse_indices.model.market import Market
 from sse_indices.model.timeline import day_numbers
-from sse_indices.review.universe import STAR_PREFIXES
+from sse_indices.review.steps.universe import STAR_PREFIXES
 
 VOLUME_DAYS = 20
 # The STAR Market trades single shares.

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from sse_indices.review.facts import Facts
+from sse_indices.review.measures.facts import Facts
 from sse_indices.review.schedule import RuleSet
 
 VERDICT_COLUMNS = ["code", "rule", "passed", "value", "detail", "rank", "threshold"]

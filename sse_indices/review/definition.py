@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from sse_indices.calc.index_shares import FREE_FLOAT, ShareRule
+from sse_indices.review.between.fast_entry import FastEntry
 from sse_indices.review.context import Step
-from sse_indices.review.fast_entry import FastEntry
 from sse_indices.review.schedule import SEMI_ANNUAL, Review, RuleSet
-from sse_indices.review.screens import part_of
-from sse_indices.review.seats import Selector
-from sse_indices.review.universe import MembersOf
-from sse_indices.review.weighting import Weighted
+from sse_indices.review.steps.screens import part_of
+from sse_indices.review.steps.seats import Selector
+from sse_indices.review.steps.universe import MembersOf
+from sse_indices.review.steps.weighting import Weighted
 
 ALWAYS = date.min
 

@@ -11,7 +11,7 @@ from sse_indices.errors import DataError
 from sse_indices.model.market import TEXT
 from sse_indices.review.context import SelectionContext, Verdicts
 from sse_indices.review.definition import Rules
-from sse_indices.review.universe import NotExcluded
+from sse_indices.review.steps.universe import NotExcluded
 
 MEMBER_DECISIONS = ("added", "kept")
 SELECTION_COLUMNS = ["decision", "rank", "score", "reason"]

@@ -11,7 +11,7 @@ from sqlalchemy import Connection, text
 from sse_indices.store.rows import Rows, query
 
 if TYPE_CHECKING:
-    from sse_indices.review.official_basket import FloatSource
+    from sse_indices.review.official.basket import FloatSource
 
 _WRITE = """
     WITH new AS (

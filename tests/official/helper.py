@@ -9,7 +9,7 @@ from sse_indices.calc.period import Basket, calculate_period
 from sse_indices.indices.sse_180 import SSE_180
 from sse_indices.model.market import MemoryMarket
 from sse_indices.model.tables import REFERENCE_TABLES
-from sse_indices.review.official_basket import OfficialFiles
+from sse_indices.review.official.basket import OfficialFiles
 from sse_indices.review.periods import Period
 from sse_indices.review.schedule import Review
 from tests.calc.helper import START, day

@@ -11,9 +11,9 @@ import sse_indices
 from sse_indices.errors import SseIndicesError, UsageError
 from sse_indices.quality.checks import check_prices, check_table
 from sse_indices.quality.findings import SetAside, Severity
-from sse_indices.quality.own_suites import load_suites
 from sse_indices.quality.screening import screened
-from sse_indices.quality.suite import batch_definition
+from sse_indices.quality.suites.own_suites import load_suites
+from sse_indices.quality.suites.suite import batch_definition
 from sse_indices.sources.generated import write_tables
 from tests.quality.helper import STOCK, T, reference_only, small_market, summary, write_suite
 from tests.workspaces import cli, market_tables, read

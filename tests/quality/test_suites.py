@@ -15,15 +15,15 @@ from sse_indices.errors import DataError
 from sse_indices.model import tables
 from sse_indices.model.market import MemoryMarket
 from sse_indices.model.tables import REFERENCE_TABLES, Column, Kind, Table
-from sse_indices.quality import data_docs
 from sse_indices.quality.checks import PRICE_RULES, check_prices, check_table
-from sse_indices.quality.data_docs import write_data_docs
 from sse_indices.quality.findings import Severity
-from sse_indices.quality.own_suites import load_suites
-from sse_indices.quality.reference import rules_of, tables_checked_against
 from sse_indices.quality.rules import Rule
-from sse_indices.quality.suite import validate
-from sse_indices.quality.validation_log import ValidationLog
+from sse_indices.quality.suites import data_docs
+from sse_indices.quality.suites.data_docs import write_data_docs
+from sse_indices.quality.suites.own_suites import load_suites
+from sse_indices.quality.suites.suite import validate
+from sse_indices.quality.suites.validation_log import ValidationLog
+from sse_indices.quality.tables.reference import rules_of, tables_checked_against
 from tests.browser import needs_chromium, new_page
 from tests.quality.helper import STOCK, T, reference_only, small_market, summary, write_suite
 
@@ -120,7 +120,7 @@ def test_the_page_is_the_same_from_the_public_site_builder(log, tmp_path, monkey
     def gone():
         raise ImportError
 
-    monkeypatch.setattr("sse_indices.quality.internals._page_makers", gone)
+    monkeypatch.setattr("sse_indices.quality.suites.internals._page_makers", gone)
     write_data_docs(tmp_path, log)
     page = (tmp_path / "prices.html").read_text()
     assert "2019-03-22, 600000.SH: close 15.15 against prev_close 10.00" in page

@@ -1,4 +1,4 @@
-"""Every module, public name and argument of release 0.1 (commit d09d553) still works."""
+"""Every module, public name and argument of releases 0.1 (commit d09d553) and 0.2 (bb25123) still works."""
 
 import inspect
 import json
@@ -7,7 +7,11 @@ from pathlib import Path
 
 import pytest
 
-RELEASED = json.loads((Path(__file__).parent / "interface_0.1.json").read_text())
+RELEASED = {
+    f"{name} of {path.stem.removeprefix('interface_')}": entries
+    for path in sorted(Path(__file__).parent.glob("interface_*.json"))
+    for name, entries in json.loads(path.read_text()).items()
+}
 
 
 def fault_of(module, entry):
@@ -39,7 +43,7 @@ def fault_of(module, entry):
 
 @pytest.mark.parametrize("name", RELEASED)
 def test_a_released_module_keeps_its_names_and_arguments(name):
-    module = import_module(name)
+    module = import_module(name.split()[0])
     faults = {entry: fault_of(module, entry) for entry in RELEASED[name]}
     assert {entry: fault for entry, fault in faults.items() if fault} == {}
 

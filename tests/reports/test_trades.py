@@ -5,11 +5,11 @@ from pytest import approx
 
 from sse_indices.reports.cut_distance import distances_from_cut
 from sse_indices.reports.trades import orders
-from sse_indices.review import figures as f
 from sse_indices.review.definition import Rules
-from sse_indices.review.seats import Quotas, Top
+from sse_indices.review.measures import figures as f
 from sse_indices.review.selection import select
-from sse_indices.review.weighting import Weighted
+from sse_indices.review.steps.seats import Quotas, Top
+from sse_indices.review.steps.weighting import Weighted
 from tests.calc.helper import action, day, market, shares
 from tests.rules.helper import Stage, code
 

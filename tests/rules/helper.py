@@ -9,9 +9,9 @@ from sse_indices.model.calendar import TradingCalendar
 from sse_indices.model.market import MemoryMarket
 from sse_indices.model.tables import TABLES
 from sse_indices.review import selection, weights
-from sse_indices.review.averages import Averages
 from sse_indices.review.context import SelectionContext
-from sse_indices.review.facts import Facts
+from sse_indices.review.measures.averages import Averages
+from sse_indices.review.measures.facts import Facts
 from sse_indices.review.schedule import Review, RuleSet
 
 # Cut off on 2020-10-31, weighted on 2020-12-07, in effect from 2020-12-14.

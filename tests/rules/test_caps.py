@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from sse_indices.review.caps import capped, within_groups
+from sse_indices.review.steps.caps import capped, within_groups
 
 
 @pytest.mark.parametrize("seed", range(30))

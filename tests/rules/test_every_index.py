@@ -13,8 +13,8 @@ from sse_indices.calculator import Calculator
 from sse_indices.indices import SSE_180
 from sse_indices.model.market import MemoryMarket
 from sse_indices.production.registry import Registry
+from sse_indices.review.measures.security_status import industries_on
 from sse_indices.review.schedule import RuleSet
-from sse_indices.review.security_status import industries_on
 from sse_indices.review.selection import MEMBER_RULE, members_of
 from sse_indices.sources.generated import generate
 

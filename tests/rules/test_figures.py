@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from sse_indices.review import figures as f
-from sse_indices.review.restructuring import since_restructuring
+from sse_indices.review.measures import figures as f
+from sse_indices.review.measures.restructuring import since_restructuring
 from tests.rules.helper import Stage
 
 

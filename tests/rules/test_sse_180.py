@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from sse_indices.indices import SSE_180
-from sse_indices.review.seats import largest_remainder
+from sse_indices.review.steps.seats import largest_remainder
 from tests.rules.helper import Stage, span
 
 _, TWO_RANKS, WITH_STAR, ELEVEN_SECTORS, SINCE_2024 = SSE_180.practice.values()

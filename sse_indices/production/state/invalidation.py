@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from sse_indices.calc.share_history import EARLY_DAYS
 from sse_indices.model.tables import PRICES, REVIEWS, SECURITIES, Kind, Stage, Table, Usage
-from sse_indices.review.security_status import ST_PATTERN, legal_deadline
+from sse_indices.review.measures.security_status import ST_PATTERN, legal_deadline
 from sse_indices.store.configuration import read_configuration
 from sse_indices.store.inputs import Difference, stocks_with_names
 from sse_indices.store.staleness import (

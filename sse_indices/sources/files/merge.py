@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sse_indices.errors import Fault
 from sse_indices.model.tables import NAMES, PRICES, Table
-from sse_indices.review.security_status import ST_PATTERN
+from sse_indices.review.measures.security_status import ST_PATTERN
 from sse_indices.sources.files.faults import STOCK_FAULTS_KEPT, as_odd_row, row_fault
 from sse_indices.sources.files.streams import DAILY_NAMES, FEEDS
 

@@ -1,0 +1,1 @@
+"""Bringing sources and data folders into the workspace."""

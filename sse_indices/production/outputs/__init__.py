@@ -1,0 +1,1 @@
+"""What is written for clients from the published results: deliveries and previews."""

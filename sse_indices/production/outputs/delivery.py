@@ -1,0 +1,105 @@
+"""Write a day's delivery files: into the workspace for the daily asset, or wherever a user asks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from sse_indices.errors import DataError, NotReadyError
+from sse_indices.production.outputs import past_deliveries
+from sse_indices.production.outputs.day_tables import day_delivery
+from sse_indices.production.session import Session
+from sse_indices.reports.delivery import MANIFEST, write_delivery
+from sse_indices.review.definition import Index
+from sse_indices.store import locks
+from sse_indices.store.configuration import read_configuration
+from sse_indices.store.levels import index_states, update_index
+
+_EXPORTING = "export"
+_A_DAY = "[12][0-9][0-9][0-9]-[01][0-9]-[0-3][0-9]"
+
+
+def deliver(
+    session: Session, index: Index, start: pd.Timestamp, end: pd.Timestamp
+) -> Iterator[tuple[pd.Timestamp, Path]]:
+    """Days before the index's start, and days on which no member traded, have no files.
+
+    Earlier days' files that a restatement has outdated are written again first.
+    """
+    index = session.registry.find(index.code)
+    with session.computing(index) as context:
+        connection, calculator = context.connection, context.calculator
+        state, generated = index_states(connection).get(index.code), read_configuration(connection).generated
+        if state and state["definition"] != session.registry.definitions[index.code]:
+            raise NotReadyError(
+                f"The file that defines {index.code} has changed, so no files are written for it."
+            )
+        root, delivered = (
+            session.workspace.folder("delivery"),
+            (state and state["delivered_through"]) or date.min,
+        )
+        written = sorted(pd.Timestamp(path.parent.name) for path in root.glob(f"{_A_DAY}/{index.code}"))
+        outdated = [day for day in written if delivered < day.date() and day < start]
+        for day in (
+            *outdated,
+            *calculator.market.calendar.days(max(start, calculator.periods.first(index).eve), end),
+        ):
+            if state is None or day.date() > (state["valid_through"] or date.min):
+                raise NotReadyError(
+                    f"The level of {index.name} on {day:%Y-%m-%d} is missing or out of date. Materialise it first."
+                )
+            delivery, folder = day_delivery(context, index, day), root / f"{day:%Y-%m-%d}" / index.code
+            if delivery:
+                past_deliveries.spare_unrecorded(connection, root, index.code, day.date())
+                past_deliveries.keep(connection, index.code, day.date(), delivery)
+                # The record comes first, so that no file is ever out without it.
+                connection.commit()
+                write_delivery(folder, day.date(), [delivery], generated=generated, own_folder=True)
+            else:
+                (folder / MANIFEST).unlink(missing_ok=True)
+            update_index(connection, index.code, delivered_through=max(delivered, day.date()))
+            if day.date() == state["last_day"]:
+                update_index(connection, index.code, delivery_stale=False)
+            connection.commit()
+            if delivery and day >= start:
+                yield day, folder
+        if state and state["last_day"]:
+            kept = session.workspace.settings.delivery_retention_days
+            past_deliveries.remove_expired(connection, root, index.code, state["last_day"], kept)
+
+
+def export(session: Session, chosen: Sequence[str], day: date | None, folder: Path) -> list[Path]:
+    """With no day, the last published. With none `chosen`, each index that has a level that day."""
+    indices = list(dict.fromkeys(map(session.registry.find, chosen))) or list(session.registry)
+    with session.computing() as context:
+        connection = context.connection
+        states = index_states(connection)
+        published = {i: states[i.code] for i in indices if states.get(i.code, {}).get("last_day")}
+        if not published:
+            raise DataError("No level is published yet. Run `sse-indices run` first.")
+        day = day or max(state["last_day"] for state in published.values())
+        if not context.calculator.market.calendar.is_trading_day(day):
+            raise DataError(f"{day} is not a trading day.")
+        deliveries, absent = [], []
+        for index in indices if chosen else published:
+            state = published.get(index)
+            if delivery := day_delivery(context, index, pd.Timestamp(day)):
+                deliveries.append(delivery)
+                if state and day > (state["valid_through"] or date.min):
+                    session.report(f"Warning: {index.code} awaits a restatement: {state['stale_cause']}.")
+            else:
+                held = f" It runs from {state['start_date']} to {state['last_day']}." if state else ""
+                absent.append(f"{index.code} has no level on {day}.{held}")
+        if absent and (chosen or not deliveries):
+            raise DataError("\n".join(absent))
+        for note in absent:
+            session.report(note)
+        locks.lock_for_transaction(connection, _EXPORTING)
+        paths = write_delivery(folder, day, deliveries, generated=read_configuration(connection).generated)
+        for delivery in deliveries:
+            past_deliveries.keep(connection, delivery.provenance["index_code"], day, delivery)
+        connection.commit()
+        return paths

@@ -1,0 +1,170 @@
+"""A review as it looks on an earlier day, and how well that foretold the official changes in the past."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+import pandas as pd
+
+from sse_indices.calc.index_shares import ShareRule
+from sse_indices.calc.official_float import OfficialFloat
+from sse_indices.calc.period import Basket
+from sse_indices.calculator import Calculator, Records
+from sse_indices.production.outputs.known_market import KnownMarket
+from sse_indices.production.registry import with_parents
+from sse_indices.review.context import SelectionContext
+from sse_indices.review.definition import Index
+from sse_indices.review.measures.accounts import Accounts
+from sse_indices.review.periods import Period
+from sse_indices.review.selection import members_of
+
+_YEAR = pd.DateOffset(years=1)
+
+
+class _OpenYear(Accounts):
+    """Most dividends go ex in summer. Before then, a yield of the window so far would oust every payer."""
+
+    def cash_gone_ex(self, after: pd.Timestamp, end: pd.Timestamp) -> pd.Series:
+        cash = super().cash_gone_ex(after, end)
+        if end <= self._known_by:
+            return cash
+        proposed = self._paid[self._paid["ex_date"].isna() & (self._paid["public"] > after)]
+        cash = cash.mask(cash == 0, proposed.groupby("code")["amount"].last()).fillna(0.0)
+        return cash.mask(cash == 0, super().cash_gone_ex(self._known_by - _YEAR, end - _YEAR))
+
+
+class Forecaster(Calculator):
+    """A calculator that knows prices up to one day. `contexts` has each selection's context as it was left."""
+
+    @cached_property
+    def contexts(self) -> dict[tuple[Index, str], SelectionContext]:
+        return {}
+
+    @classmethod
+    def on(cls, calculator: Calculator, day: pd.Timestamp, records: Records) -> Self:
+        """With the rules and options of `calculator`."""
+        return cls(
+            KnownMarket(calculator.market, day),
+            calculator.rule_set,
+            official_members=calculator.official_members,
+            last_day=day,
+            records=records,
+            official_weights=calculator.official_weights,
+            official_float=calculator.official_float,
+        )
+
+    def pro_forma(self, period: Period, weights: pd.DataFrame, day: pd.Timestamp) -> Basket:
+        """The coming members, as if they were held from the close of `day`."""
+
+        def counted(code: str, number: int, rule: ShareRule, fine: bool) -> float | None:
+            # Before the weight date the weights have used a file of `day` itself, which the engine would not.
+            if day < period.weight_date:
+                return float(weights["index_shares"][code])
+            return (
+                self.market.derived(OfficialFloat).counted(code, number, rule, fine)
+                if self.official_float
+                else None
+            )
+
+        factors = dict(zip(weights.index, weights["weight_factor"], strict=True))
+        # The tier table is that of the effective day.
+        fine = period.rules.shares.fine_tiers(period.review.effective)
+        rule = replace(period.rules.shares, fine_tiers_from=date.min if fine else None)
+        return Basket(min(period.weight_date, day), day, factors, [], rule, counted=counted)
+
+    def _selection_context(self, index: Index, period: Period, as_of: pd.Timestamp) -> SelectionContext:
+        context = super()._selection_context(index, period, as_of)
+        facts = context.facts
+        if facts.known_by < period.review.cut_off and not isinstance(facts.accounts, _OpenYear):
+            facts.accounts = _OpenYear(self.market, facts.codes, facts.known_by)
+        self.contexts.setdefault((index, period.review.name), context)
+        return context
+
+
+@dataclass(frozen=True)
+class _Past:
+    """Records that hold the averages, and with `official` also its selections before the review `coming`."""
+
+    averages: Callable[[str], pd.DataFrame | None]
+    official: Calculator | None = None
+    indices: tuple[Index, ...] = ()
+    coming: str = ""
+
+    def roll(self, index_code: str, review: str) -> pd.DataFrame | None:
+        if self.official is None or review >= self.coming:
+            return None
+        return self.official.selection(next(i for i in self.indices if i.code == index_code), review)
+
+    def weights(self, index_code: str, review: str) -> None:
+        return None
+
+
+class Replayed(NamedTuple):
+    """One review. `missed` are official changes that were not called, and `wrong` calls that did not come true."""
+
+    index_code: str
+    review: str
+    cut_off: pd.Timestamp
+    official_changes: int
+    called: int
+    calls: int
+    missed: str
+    wrong: str
+
+
+def replayed(calculator: Calculator, index: Index) -> pd.DataFrame:
+    """Each review with an official list in its period and in the one before. Entrants and leavers count one each."""
+    market, indices = calculator.market, tuple(with_parents([index]))
+    averages = calculator.averages
+    official = Calculator(
+        market,
+        calculator.rule_set,
+        last_day=calculator.last_day,
+        records=_Past(averages),
+        official_weights=True,
+        official_float=calculator.official_float,
+    )
+    rows = []
+    for period in _between_lists(official, index):
+        review = period.review
+        records = _Past(averages, official, indices, review.name)
+        forecaster = Forecaster.on(official, market.calendar.on_or_before(review.cut_off), records)
+        # The earlier reviews come from the records with their official lists. This one must not see its own.
+        forecaster.official_members = False
+        called = members_of(forecaster.select(index, review.name).table)
+        before = forecaster.contexts[index, review.name].incumbents
+        changes, calls = (
+            _signed(before, members_of(official.selection(index, review.name))),
+            _signed(before, called),
+        )
+        wrong = (" ".join(sorted(each)) for each in (changes - calls, calls - changes))
+        rows.append(
+            Replayed(
+                index.code,
+                review.name,
+                review.cut_off,
+                len(changes),
+                len(changes & calls),
+                len(calls),
+                *wrong,
+            )
+        )
+    return pd.DataFrame(rows, columns=list(Replayed._fields))
+
+
+def _between_lists(calculator: Calculator, index: Index) -> Iterator[Period]:
+    periods = calculator.periods.between(index, calculator.periods.first(index).eve, calculator.last_day)
+    lists = pd.concat([calculator.market.table(name) for name in ("official_members", "official_weights")])
+    days = lists.loc[lists["index_code"] == index.code, "date"]
+    for before, period in pairwise(periods):
+        if all(days.between(each.review.effective, each.end).any() for each in (before, period)):
+            yield period
+
+
+def _signed(before: frozenset[str], after: frozenset[str]) -> set[str]:
+    return {f"in:{code}" for code in after - before} | {f"out:{code}" for code in before - after}

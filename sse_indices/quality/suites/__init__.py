@@ -1,0 +1,1 @@
+"""Running checks through Great Expectations, and showing their results as Data Docs."""

@@ -1,0 +1,1 @@
+"""Thin wrappers that keep programs written for earlier releases working. Nothing in the project calls them."""

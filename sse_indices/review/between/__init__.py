@@ -1,0 +1,1 @@
+"""Changes of members between two reviews."""

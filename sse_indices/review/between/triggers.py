@@ -1,0 +1,74 @@
+"""What calls for a change of members between reviews: the market's events and the committee's decisions."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from sse_indices.calc.events.listed import statements
+from sse_indices.calc.events.types import Merger, SpinOff
+from sse_indices.model.market import Market, price_free
+from sse_indices.review.measures.security_status import decisions_of, name_history
+from sse_indices.review.schedule import second_friday
+
+DECISION, DELISTING, MERGER = "committee decision", "delisting", Merger.label
+
+
+class Trigger(NamedTuple):
+    """From the open of `day`, `leaver` is to be out and `entrant` is to have its seat. Either may be missing."""
+
+    day: pd.Timestamp
+    cause: str
+    leaver: str | None
+    entrant: str | None = None
+    exit_price: float | None = None
+    # The company that the entrant is spun off from. The trigger acts only if that is a member.
+    origin: str | None = None
+
+
+@price_free
+def market_triggers(market: Market) -> list[Trigger]:
+    """The events that concern every index."""
+    calendar = market.calendar
+    names = market.derived(name_history).rows
+    turns = names[names["st"] != names.groupby("code")["st"].shift(fill_value=False)]
+    spells = turns.assign(until=turns.groupby("code")["start_date"].shift(-1))[turns["st"]]
+    following = pd.DatetimeIndex(spells["start_date"] + pd.offsets.MonthBegin())
+    removals = {month: calendar.after(second_friday(month.year, month.month)) for month in following.unique()}
+    removal = pd.DatetimeIndex([removals[month] for month in following]).as_unit("us")
+    kinds = (
+        (market.table("securities").dropna(subset="delist_date"), "delist_date", DELISTING),
+        (market.table("listing_suspensions"), "start_date", "suspension from listing"),
+        (spells.assign(day=removal)[~(spells["until"].to_numpy() < removal.to_numpy())], "day", "ST"),
+    )
+    found = []
+    stated = statements(market)[["ex_date", "event_type", "code", "counterparty"]]
+    for day, kind, code, other in stated.itertuples(index=False):
+        if kind == Merger.word:
+            found.append(Trigger(day, MERGER, code, other if isinstance(other, str) else None))
+        elif kind == SpinOff.word and isinstance(other, str):
+            found.append(Trigger(day, SpinOff.label, None, other, origin=code))
+    return found + [
+        Trigger(day, cause, code)
+        for rows, column, cause in kinds
+        for day, code in zip(rows[column].tolist(), rows["code"].tolist(), strict=True)
+    ]
+
+
+def decided_triggers(market: Market, index_code: str) -> list[Trigger]:
+    """A stock that is added with an `end_date` leaves again after it."""
+    decided = decisions_of(market, index_code, "remove", "replace", "add")
+    columns = ("start_date", "end_date", "action", "code", "replacement", "exit_price")
+    found = []
+    for day, last_day, action, code, named, price in zip(
+        *(decided[c].tolist() for c in columns), strict=True
+    ):
+        if action == "add":
+            found.append(Trigger(day, DECISION, None, code))
+            if pd.notna(last_day):
+                found.append(Trigger(market.calendar.after(last_day), "end of an addition", code))
+        else:
+            entrant = named if action == "replace" and isinstance(named, str) else None
+            found.append(Trigger(day, DECISION, code, entrant, price if price > 0 else None))
+    return found

@@ -1,0 +1,38 @@
+"""Averages of a company that a restructuring has made into another, as in a reverse takeover."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from sse_indices.calc.share_history import share_history
+from sse_indices.model.market import TEXT, Market, price_free
+from sse_indices.review.context import Figure, SelectionContext
+from sse_indices.review.measures.averages import daily_sums
+
+# New A shares that no bonus or rights issue explains have multiplied the count by at least this.
+RESTRUCTURING = 2.0
+
+
+@price_free
+def _restructurings(market: Market) -> pd.DataFrame:
+    rows = market.derived(share_history).rows
+    growth = rows["a_shares"] / rows.groupby("code")["a_shares"].shift() / rows["factor"]
+    return rows.loc[growth >= RESTRUCTURING, ["code", "start_date"]].astype({"code": TEXT})
+
+
+def since_restructuring(figure: Figure, column: str) -> Figure:
+    """`figure`, which is that `column` of the averages. A restructured company counts as a new listing:
+    the days before say nothing of its size."""
+
+    def compute(context: SelectionContext) -> pd.Series:
+        facts, averages = context.facts, figure.compute(context).copy()
+        found = facts.market.derived(_restructurings)
+        found = found[found["start_date"].between(facts.review.window_start, facts.known_by)]
+        since = found[found["code"].isin(context.pool)].groupby("code")["start_date"].max()
+        if not since.empty:
+            bars = facts.market.bars(since.min(), facts.known_by, since.index.tolist())
+            sums = daily_sums(facts.market, bars[bars["date"].to_numpy() >= since[bars["code"]].to_numpy()])
+            averages[sums.index] = sums[column] / sums["days"]
+        return averages
+
+    return Figure(figure.name, compute)

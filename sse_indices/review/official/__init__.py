@@ -1,0 +1,1 @@
+"""Following the provider's own member lists, weights and free float."""

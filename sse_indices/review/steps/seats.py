@@ -1,0 +1,241 @@
+"""Steps that give out the seats: by rank or by group quota, with buffers and a turnover limit."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from sse_indices.model.market import TEXT
+from sse_indices.review.context import Figure, SelectionContext, Verdicts
+from sse_indices.review.measures.figures import sector
+from sse_indices.review.steps.screens import part_of
+
+_BUFFERED, _OTHERS, _FAILING = 0, 1, 2
+_TOO_LOW = "ranked too low"
+
+
+class Selector(Protocol):
+    @property
+    def count(self) -> int: ...
+
+    @property
+    def per_sector(self) -> int | None: ...
+
+    def seat(self, context: SelectionContext) -> pd.DataFrame:
+        """By code, for each candidate: `score`, `rank`, `seated` and `reason`."""
+
+
+def largest_remainder(shares: pd.Series, seats: int) -> pd.Series:
+    """Whole seats in proportion to `shares`. A tied remainder goes to the larger share, then by label."""
+    exact = shares.sort_index() / shares.sum() * seats
+    whole = (exact + 1e-9) // 1
+    order = np.lexsort((-exact.to_numpy(), -(exact - whole).round(9).to_numpy()))
+    whole.iloc[order[: seats - int(whole.sum())]] += 1
+    return pd.Series(whole, dtype=int)
+
+
+@dataclass(frozen=True)
+class Top:
+    """The best `count`. With `buffer=(16, 24)`, newcomers ranked to 16 and members ranked to 24 go first."""
+
+    count: int
+    by: Figure
+    per_sector: int | None = None
+    buffer: tuple[int, int] | None = None
+    max_turnover: float | None = None
+    # The classes that `per_sector` counts.
+    sectors: Figure = sector
+
+    def seat(self, context: SelectionContext) -> pd.DataFrame:
+        table = _ranked(context, self.by)
+        enter, stay = self.buffer or (self.count, self.count)
+        incumbents = table.index.isin(context.incumbents)
+        table["inside"] = table["rank"] <= self.count
+        table["tier"] = np.where(table["rank"] <= np.where(incumbents, stay, enter), _BUFFERED, _OTHERS)
+        table.loc[table.index.isin(context.failing), "tier"] = _FAILING
+        groups = {}
+        if self.per_sector:
+            sectors = self.sectors.compute(context).fillna("none")
+            groups = dict(zip(sectors.index.tolist(), sectors.tolist(), strict=True))
+        table = _give_seats(context, table, self.count, self.max_turnover, groups, self.per_sector)
+        threshold = f"top {self.count}" + (
+            f"; newcomers to {enter}, members to {stay} first" if self.buffer else ""
+        )
+        _record(context, table, self.by, table["rank"], threshold)
+        return self._filled_up(context, table)
+
+    def _filled_up(self, context: SelectionContext, table: pd.DataFrame) -> pd.DataFrame:
+        short = self.count - int(table["seated"].sum()) - len(context.protected)
+        if short <= 0 or context.fallback is None or len(context.fallback) == len(context.pool):
+            return table
+        # Scored among all who passed the earlier screens, as these are too few to be compared alone.
+        context.pool, noted = context.fallback, len(context.verdicts)
+        extra = _ranked(context, self.by).drop([*table.index, *context.protected], errors="ignore")
+        context.verdicts[noted:] = [v.about(extra.index) for v in context.verdicts[noted:]]
+        extra["rank"] = len(table) + np.arange(1.0, len(extra) + 1)
+        extra["seated"] = np.arange(len(extra)) < short
+        extra["reason"] = np.where(extra["seated"], "fills a seat that no candidate takes", _TOO_LOW)
+        _record(context, extra, self.by, extra["rank"], f"top {self.count}")
+        context.warnings.append(
+            f"Only {len(table)} candidates; {extra['seated'].sum()} seats are filled by score."
+        )
+        return pd.concat([table, extra])
+
+
+@dataclass(frozen=True)
+class Quotas:
+    """Seats go to `groups` in proportion to their candidates' `share`, and within a group by rank.
+
+    With `buffer=(0.8, 1.2)`, newcomers within 80% of the quota and members within 120% go first.
+    """
+
+    count: int
+    by: Figure
+    groups: Figure
+    share: Figure
+    buffer: tuple[float, float] | None = None
+    max_turnover: float | None = None
+    per_sector: None = None
+
+    def seat(self, context: SelectionContext) -> pd.DataFrame:
+        table = _ranked(context, self.by)
+        groups = context.values(self.groups).fillna("none")
+        quotas = largest_remainder(context.values(self.share).groupby(groups).sum(), self.count)
+        groups = groups.reindex(table.index)
+        quota, position = groups.map(quotas), table["rank"].groupby(groups).rank()
+        enter, stay = self.buffer or (1.0, 1.0)
+        buffered = position <= (quota * np.where(table.index.isin(context.incumbents), stay, enter)).round(9)
+        queue = (position + len(table) * ~buffered).groupby(groups).rank()
+        table["inside"] = position <= quota
+        table["tier"] = np.where(table.index.isin(context.failing), _FAILING, _BUFFERED)
+        table = table.loc[(queue / quota).sort_values(kind="stable").index]
+        table = _give_seats(context, table, self.count, self.max_turnover, {}, None)
+        threshold = "top " + quota.astype(TEXT) + f" of {self.groups.name} " + groups.astype(TEXT)
+        _record(context, table, self.by, position, threshold)
+        return table
+
+
+def _ranked(context: SelectionContext, by: Figure) -> pd.DataFrame:
+    scores = context.values(by)
+    if scores.isna().any():
+        context.keep(Verdicts(f"has a {by.name}", scores.notna()[scores.isna()], scores))
+    ranks = context.ranks(scores, lowest_first=by.lowest_first)
+    table = pd.DataFrame({"score": scores, "rank": ranks})[ranks.notna() & ~ranks.index.isin(context.barred)]
+    return table.sort_values("rank")
+
+
+@dataclass(frozen=True)
+class _Walk:
+    """Down the candidates, tier by tier. Once the entrants are used up, only incumbents are seated."""
+
+    tiers: Mapping[str, int]
+    incumbents: frozenset[str]
+    groups: Mapping[object, str]
+    per_group: int | None
+    count: int
+    allowed: int
+    limit: int
+    # The groups of the members whose seats are not at stake.
+    settled: Sequence[str | None] = ()
+
+    def refusals(self) -> dict[str, str]:
+        """Why each candidate that gets no seat gets none."""
+        holding, barred = set(self.incumbents), set[str]()
+        while True:
+            refused = self._once(holding, barred)
+            if not self.per_group:
+                return refused
+            seated = [code for code in self.tiers if code not in refused]
+            # A member holds its place in a full sector only if it does get a seat.
+            if idle := {code for code in holding if refused.get(code) == _TOO_LOW}:
+                holding -= idle
+                continue
+            # A newcomer that ousts a member from a full sector fills no vacancy, and vacancies come first.
+            ousted = {self.groups.get(code) for code in refused if code in self.incumbents}
+            ousting = [
+                code for code in seated if code not in self.incumbents and self.groups.get(code) in ousted
+            ]
+            if len(seated) == self.count or not ousting or self._used_up not in refused.values():
+                return refused
+            barred.add(ousting[-1])
+
+    @property
+    def _used_up(self) -> str:
+        return f"the turnover limit of {self.limit} entrants is used up"
+
+    def _once(self, holding: set[str], barred: set[str]) -> dict[str, str]:
+        groups, per_group = self.groups, self.per_group
+        waiting = Counter((tier, groups.get(code)) for code, tier in self.tiers.items() if code in holding)
+        taken: Counter[str | None] = Counter(self.settled)
+        refused, seats, entrants = {}, 0, 0
+        for code, tier in self.tiers.items():
+            group, newcomer = groups.get(code), code not in self.incumbents
+            waiting[tier, group] -= code in holding
+            if per_group and taken[group] + newcomer * waiting[tier, group] >= per_group:
+                refused[code] = f"its sector already has {per_group} members"
+            elif seats >= self.count:
+                refused[code] = _TOO_LOW
+            elif newcomer and (entrants >= self.allowed or code in barred):
+                refused[code] = self._used_up
+            else:
+                taken[group] += 1
+                seats, entrants = seats + 1, entrants + newcomer
+        return refused
+
+
+def _give_seats(
+    context: SelectionContext,
+    table: pd.DataFrame,
+    count: int,
+    max_turnover: float | None,
+    groups: Mapping[object, str],
+    per_group: int | None,
+) -> pd.DataFrame:
+    table = table[~table.index.isin(context.protected)].sort_values("tier", kind="stable")
+    tiers: dict[str, int] = dict(zip(table.index, table["tier"].tolist(), strict=True))
+    limit = count if max_turnover is None or not context.incumbents else part_of(count, max_turnover)
+    count -= len(context.protected)
+    # Seats that no incumbent can fill are given out whatever the limit.
+    staying = Counter(groups.get(code) for code in tiers if code in context.incumbents)
+    allowed = max(limit, count - sum(min(held, per_group or count) for held in staying.values()))
+    settled = [groups.get(code) for code in context.protected]
+    walk = _Walk(tiers, context.incumbents, groups, per_group, count, allowed, limit, settled)
+    refused = walk.refusals()
+    entrants = len(tiers.keys() - refused.keys() - context.incumbents)
+    if entrants > limit:
+        context.warnings.append(f"Forced exits need {entrants} entrants, over the turnover limit of {limit}.")
+    held_back = any("turnover" in reason for reason in refused.values())
+
+    def reason(code: str, place: int, inside: bool) -> str:
+        if code in refused:
+            if refused[code] == _TOO_LOW and inside:
+                return (
+                    "failed a retention test" if tiers[code] == _FAILING else "a buffered member has its seat"
+                )
+            return refused[code] if inside or "sector" in refused[code] else _TOO_LOW
+        if inside and tiers[code] != _FAILING:
+            return "ranked within the seats"
+        if code not in context.incumbents:
+            return "next in line for a free seat"
+        return (
+            "kept by the turnover limit"
+            if held_back and place >= count
+            else "kept by the buffer or next in line"
+        )
+
+    codes = table.index.tolist()
+    reasons = list(map(reason, codes, range(len(codes)), table["inside"].tolist()))
+    seated = np.array([code not in refused for code in codes], dtype=bool)
+    return table[["score", "rank"]].assign(seated=seated, reason=reasons)
+
+
+def _record(
+    context: SelectionContext, table: pd.DataFrame, by: Figure, ranks: pd.Series, threshold: str | pd.Series
+) -> None:
+    explained = table["reason"].astype(TEXT) + " (" + threshold + ")"
+    context.record(Verdicts(f"seat by {by.name}", table["seated"], table["score"], explained, ranks))

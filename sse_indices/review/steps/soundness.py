@@ -1,0 +1,62 @@
+"""Screens against stocks in trouble: losses and long halts. With no evidence of trouble a stock passes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sse_indices.model.market import TEXT
+from sse_indices.model.timeline import date_of, day_numbers
+from sse_indices.review.context import SelectionContext, Verdicts
+from sse_indices.review.measures.facts import Facts
+from sse_indices.review.measures.figures import equity
+from sse_indices.review.steps.screens import Screen
+
+
+@dataclass(frozen=True)
+class NoSevereLoss(Screen):
+    """A loss in the last annual report, or in a later interim one, is severe when it exceeds `share` of the
+    equity that is left."""
+
+    share: float = 0.5
+
+    def judge(self, context: SelectionContext) -> list[Verdicts]:
+        profit = context.facts.once("lowest reported profit", _lowest_profit).reindex(context.pool)
+        severe = (profit < 0) & (-profit > self.share * context.values(equity))
+        return [Verdicts("no severe loss", ~severe, profit, f"a loss of at most {self.share:.0%} of equity")]
+
+
+def _lowest_profit(facts: Facts) -> pd.Series:
+    return pd.Series(np.fmin(facts.accounts.annual("net_profit"), facts.accounts.latest("net_profit")))
+
+
+@dataclass(frozen=True)
+class NoLongHalt(Screen):
+    """A halt of over `days` trading days fails a stock while it lasts, and for `months` after it."""
+
+    days: int = 25
+    months: int = 3
+
+    def judge(self, context: SelectionContext) -> list[Verdicts]:
+        halts = context.facts.once(self, self._halts).reindex(context.pool)
+        bounds = f"none of over {self.days} trading days in the {self.months} months to the cut-off"
+        return [Verdicts("no long halt", halts.isna(), halts.fillna("none"), bounds)]
+
+    def _halts(self, facts: Facts) -> pd.Series:
+        """In words, the last day of each stock's latest long halt."""
+        market_days = facts.market.price_days
+        window = market_days[(market_days >= facts.review.window_start) & (market_days <= facts.known_by)]
+        recent = window > facts.review.cut_off - pd.DateOffset(months=self.months)
+        days = day_numbers(window[-(int(recent.sum()) + self.days) :])
+        # Only a stock that missed that many days of the window needs its prices read.
+        codes = facts.codes[facts.averages["days"] < len(window) - self.days]
+        if len(days) <= self.days or codes.empty:
+            return pd.Series(dtype=TEXT)
+        listed = day_numbers(facts.securities["list_date"][codes])
+        halted = np.isnan(facts.market.grid(days, codes.tolist()).closes) & (days[:, None] >= listed)
+        long: np.ndarray = np.lib.stride_tricks.sliding_window_view(halted, self.days + 1, axis=0).min(axis=2)
+        found = np.flatnonzero(long.any(axis=0))
+        ends = days[len(days) - 1 - long[::-1].argmax(axis=0)[found]]
+        return pd.Series([f"still halted on {date_of(end):%Y-%m-%d}" for end in ends], codes[found], TEXT)

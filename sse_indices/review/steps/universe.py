@@ -1,0 +1,150 @@
+"""Steps that say which stocks an index may draw on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from sse_indices.model.market import TEXT
+from sse_indices.review.context import Figure, SelectionContext, Verdicts
+from sse_indices.review.measures.security_status import decisions_of, in_force
+
+if TYPE_CHECKING:
+    from sse_indices.review.definition import Index
+
+STAR_PREFIXES = ("688", "689")
+
+
+def _dates(days: pd.Series) -> pd.Series:
+    return pd.Series(days.to_numpy().astype("datetime64[D]").astype(str), days.index, dtype=TEXT)
+
+
+def _listed_for(context: SelectionContext, months: int) -> pd.Series:
+    listed = context.facts.securities["list_date"].reindex(context.pool)
+    return listed + pd.DateOffset(months=months) <= context.facts.review.cut_off
+
+
+@dataclass(frozen=True)
+class AShares:
+    """Listed, trading, not ST and not suspended from listing. A stock listed for under `months` needs
+    to rank in the market's `unless_top` by `size`, or to be a member already."""
+
+    size: Figure
+    months: int = 3
+    unless_top: int = 18
+
+    def apply(self, context: SelectionContext) -> None:
+        facts = context.facts
+        listed, delisted = facts.securities["list_date"], facts.securities["delist_date"]
+        gone = delisted <= facts.as_of
+        status = ("listed " + _dates(listed)).mask(gone, "delisted " + _dates(delisted))
+        bounds = f"listed by {facts.known_by:%Y-%m-%d}, not delisted by {facts.as_of:%Y-%m-%d}"
+        context.keep(Verdicts("listed", (listed <= facts.known_by) & ~gone, status, bounds))
+
+        pool = context.pool
+        st_names, days = facts.st_names.reindex(pool), facts.averages["days"].reindex(pool).fillna(0.0)
+        spells = facts.market.table("listing_suspensions")
+        spells = pd.concat([in_force(spells, facts.known_by), in_force(spells, facts.as_of)])
+        suspended = pd.Series(pool.isin(spells["code"]), pool)
+        ranks = context.ranks(context.values(self.size))
+        seasoned = (
+            _listed_for(context, self.months) | (ranks <= self.unless_top) | pool.isin(context.incumbents)
+        )
+        context.keep(
+            Verdicts(
+                "not ST", st_names.isna(), st_names.fillna(facts.names), "no special treatment in the name"
+            ),
+            Verdicts("not suspended from listing", ~suspended),
+            Verdicts(
+                f"listed for {self.months} months",
+                seasoned,
+                status,
+                f"or in the top {self.unless_top} by {self.size.name}",
+                ranks,
+            ),
+            Verdicts("traded in the window", days > 0, days, "> 0 days"),
+        )
+
+
+@dataclass(frozen=True)
+class StarMarket:
+    """STAR stocks need `months` of listing. With None they are left out."""
+
+    months: int | None
+
+    def apply(self, context: SelectionContext) -> None:
+        star = context.pool.str.startswith(STAR_PREFIXES)
+        listed = "listed " + _dates(context.facts.securities["list_date"].reindex(context.pool[star]))
+        if self.months is None:
+            context.keep(Verdicts("not on the STAR market", pd.Series(False, listed.index)))
+        else:
+            passed = _listed_for(context, self.months)[star]
+            context.keep(Verdicts(f"STAR stock listed for {self.months} months", passed, listed))
+
+
+@dataclass(frozen=True)
+class NotExcluded:
+    """The committee's exclusions in force on the effective day, and its removals since the cut-off."""
+
+    def apply(self, context: SelectionContext) -> None:
+        reasons = self.reasons(context)
+        reasons = reasons[reasons.index.isin(context.pool)]
+        if not reasons.empty:
+            context.keep(Verdicts("not excluded by the committee", pd.Series(False, reasons.index), reasons))
+
+    def reasons(self, context: SelectionContext) -> pd.Series:
+        """By code, for each stock that is barred."""
+        facts = context.facts
+        if facts.market.table("decisions").empty:
+            return pd.Series(dtype=TEXT)
+        excluded = in_force(decisions_of(facts.market, context.index_code, "exclude"), facts.review.effective)
+        removed = decisions_of(facts.market, context.index_code, "remove", "replace")
+        lasting = (removed["start_date"] > facts.review.cut_off) | (
+            removed["end_date"] >= facts.review.effective
+        )
+        barred = pd.concat([excluded, removed[lasting & (removed["start_date"] <= facts.as_of)]])
+        return barred.drop_duplicates("code").set_index("code")["reason"]
+
+
+@dataclass(frozen=True)
+class Classified:
+    """Without `required`, a stock with no industry stays in. Such stocks then make a group of their own."""
+
+    required: bool = True
+
+    def apply(self, context: SelectionContext) -> None:
+        industries = context.facts.industries.reindex(context.pool)
+        if missing := list(industries.index[industries.isna()]):
+            treated = "left out" if self.required else "counted as a sector of their own"
+            context.warnings.append(
+                f"No industry, so {treated} until the committee gives one: {', '.join(missing)}"
+            )
+        if self.required:
+            context.keep(Verdicts("has an industry", industries.notna(), industries))
+
+
+@dataclass(frozen=True)
+class MembersOf:
+    """The members of another index as of the same review."""
+
+    index: Index
+
+    def apply(self, context: SelectionContext) -> None:
+        members = context.pool.isin(context.parents[self.index.code])
+        context.keep(Verdicts(f"member of {self.index.name}", pd.Series(members, context.pool)))
+
+
+@dataclass(frozen=True)
+class UniverseOf:
+    """The universe of another index, in that index's edition of the day."""
+
+    index: Index
+
+    def apply(self, context: SelectionContext) -> None:
+        theirs = replace(context, index_code=self.index.code)
+        theirs.pool = context.pool
+        for step in self.index.edition(context.rule_set, context.facts.review).universe:
+            step.apply(theirs)
+        context.pool = theirs.pool
