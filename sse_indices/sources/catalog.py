@@ -6,7 +6,7 @@ import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import UTC, date, datetime
 from functools import cached_property, lru_cache
 from pathlib import Path
 
@@ -21,6 +21,7 @@ from sse_indices.model.market import MemoryMarket
 from sse_indices.model.tables import DECISIONS, PRICES, REFERENCE_TABLES, TABLES
 from sse_indices.sources.files.faults import OddRow, as_odd_row, restore
 from sse_indices.sources.files.mapped import layout_name
+from sse_indices.sources.files.origins import SourceFile, keys_behind, keys_by_day, source_file
 from sse_indices.sources.files.relevance import Relevance
 from sse_indices.sources.files.scan import digest, scan
 from sse_indices.sources.files.staging import Part, Record, Staging, to_frame
@@ -169,6 +170,22 @@ class Catalog:
             first = days.searchsorted(np.datetime64(start, "D"))
             pieces.append(rows[first : days.searchsorted(np.datetime64(end, "D"), side="right")])
         return PRICES.conform(to_frame(pa.concat_tables(pieces))) if pieces else PRICES.empty()
+
+    def files_behind(self, table: str, days: Iterable[date] | None = None) -> list[SourceFile]:
+        """The files that supply a table, by path. With `days`, those whose bars count on these price days."""
+        if days is None or table != PRICES.name:
+            keys = keys_behind(self._parts(table))
+        else:
+            keys = {key for _, of_day in keys_by_day(self._staging, days) for key in of_day}
+        return sorted({source_file(self._staging, key) for key in keys})
+
+    def written_at(self, days: Iterable[date]) -> dict[pd.Timestamp, datetime]:
+        """When the newest file with bars of each day was written, in UTC. Days without prices are left out."""
+        times = {key: file.modified for key, file in self._staging.files.items()}
+        return {
+            day: datetime.fromtimestamp(max(map(times.__getitem__, keys)), UTC)
+            for day, keys in keys_by_day(self._staging, days)
+        }
 
     def locate(self, table: str, code: str | None, day: date | None) -> str | None:
         """Where the winning row is written. `day` is matched to the table's first date column."""

@@ -27,6 +27,7 @@ class DataFile:
     size: int = 0
     stamp: str = ""
     error: str | None = None
+    modified: float = 0.0
 
     @property
     def suffix(self) -> str | None:
@@ -101,7 +102,7 @@ def _walk(path: str, rank: int, parts: tuple[str, ...], seen: set[str]) -> Itera
         if stat.S_ISDIR(status.st_mode):
             yield from _walk(entry.path, rank, below, seen)
         elif stat.S_ISREG(status.st_mode):
-            yield DataFile(entry.path, rank, below, status.st_size, _stamp(status))
+            yield DataFile(entry.path, rank, below, status.st_size, _stamp(status), None, status.st_mtime)
 
 
 def digest(*parts: object) -> str:

@@ -7,6 +7,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -124,6 +125,7 @@ class Staging:
             self._say(f"Reading {shown(file.path)}: {rows[stream]:,} rows")
 
         accounts = read_file(file, sink, mappings_for(file, self._mappings))
+        sha256 = _sha256(file) if any(account.layout for account in accounts) else ""
         if file.suffix and not file.error and not file.is_unchanged():
             raise DataError(
                 f"{shown(file.path)} changed while it was being read. Run again when it is whole."
@@ -135,6 +137,7 @@ class Staging:
             "sheets": [_describe(account) for account in accounts],
             "streams": {stream: [rows[stream], sorted(halves[stream])] for stream in writers if not retry},
             "retry": retry,
+            "sha256": sha256,
         }
 
     def _plan(self, keys: Sequence[str], files: Sequence[DataFile]) -> list[Part]:
@@ -243,6 +246,15 @@ class Staging:
             with self._cache.locked():
                 self._build([part])
                 return self._cache.read(part.key, part.stream, self.records[part.key]["rows"], trail=trail)
+
+
+def _sha256(file: DataFile) -> str:
+    """Empty if the file can no longer be opened, which the reader or the check for changes reports."""
+    try:
+        with Path(file.path).open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError:
+        return ""
 
 
 def _half_years(stream: str, table: pa.Table) -> np.ndarray[Any, np.dtype[np.int64]]:
