@@ -11,6 +11,7 @@ import sys
 import typer
 
 from pipelines.cli import checking, gate, operating, reading, reports
+from pipelines.cli.output import with_out_option
 from sse_indices.errors import SseIndicesError
 
 app = typer.Typer(
@@ -22,6 +23,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for module in (operating, gate, reading, reports, checking):
+    for command in module.commands.registered_commands:
+        command.callback = command.callback and with_out_option(command.callback)
     app.add_typer(module.commands)
 
 

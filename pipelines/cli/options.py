@@ -45,7 +45,9 @@ def day_option(name: str, help: str) -> typer.models.OptionInfo:
     return option
 
 
-FormatOption = Annotated[Format, typer.Option("--format", help="csv and json keep full precision.")]
+FormatOption = Annotated[
+    Format, typer.Option("--format", help="csv, json and xlsx keep full precision. xlsx needs --out.")
+]
 OneIndex = Annotated[str, typer.Option("--index", metavar="CODE", help="Index code or name.")]
 SomeIndices = Annotated[
     list[str] | None, typer.Option("--index", metavar="CODE", help="Repeatable. Default: all.")

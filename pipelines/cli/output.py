@@ -1,16 +1,25 @@
-"""Results go to standard output, as a table, CSV or JSON. Everything else goes to standard error."""
+"""Results go to standard output, or to the file of `--out`. Everything else goes to standard error."""
 
 from __future__ import annotations
 
 import csv
+import inspect
+import io
 import json
 import sys
-import unicodedata
+from collections.abc import Callable
+from contextvars import ContextVar
 from datetime import date
 from enum import StrEnum
-from typing import TYPE_CHECKING
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
-from sse_indices.reports.text import as_text
+import typer
+
+from sse_indices.environment.files import write_atomically
+from sse_indices.errors import UsageError
+from sse_indices.reports.text import as_text, display_width
 
 if TYPE_CHECKING:
     from sse_indices.store.rows import Rows
@@ -20,6 +29,42 @@ class Format(StrEnum):
     TABLE = "table"
     CSV = "csv"
     JSON = "json"
+    XLSX = "xlsx"
+
+
+_OUT = inspect.Parameter(
+    "out",
+    inspect.Parameter.KEYWORD_ONLY,
+    default=None,
+    annotation=Annotated[
+        Path | None,
+        typer.Option("--out", metavar="FILE", dir_okay=False, help="Write the table to this file."),
+    ],
+)
+_destination: ContextVar[Path | None] = ContextVar("destination", default=None)
+
+
+def with_out_option(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give `--out FILE` to a command whose format is its parameter `output`. `show` then writes to that file."""
+    signature = inspect.signature(command, eval_str=True)
+    if "output" not in signature.parameters or "out" in signature.parameters:
+        return command
+
+    @wraps(command)
+    def redirected(*, output: StrEnum, out: Path | None, **options: Any) -> Any:
+        # Refused here, so that a command which changes the workspace has not begun.
+        if output == Format.XLSX and out is None:
+            raise UsageError("--format xlsx needs --out FILE.")
+        if out and output == Format.TABLE and (suffix := out.suffix[1:].lower()) in list(Format):
+            output = type(output)(suffix)
+        token = _destination.set(out and out.expanduser())
+        try:
+            return command(output=output, **options)
+        finally:
+            _destination.reset(token)
+
+    vars(redirected)["__signature__"] = signature.replace(parameters=[*signature.parameters.values(), _OUT])
+    return redirected
 
 
 def say(message: str) -> None:
@@ -27,19 +72,42 @@ def say(message: str) -> None:
 
 
 def show(rows: Rows, output: Format = Format.TABLE) -> None:
+    if output is Format.XLSX:
+        from sse_indices.reports.spreadsheet import workbook
+
+        _save(workbook({"table": rows}))
+    elif output is Format.JSON:
+        text = json.dumps(rows.records(), ensure_ascii=False, default=lambda day: day.isoformat(), indent=1)
+        show_text(text + "\n")
+    elif output is Format.CSV:
+        # Without the byte order mark Excel garbles the Chinese in a file.
+        show_text("\ufeff" * bool(_destination.get()) + _csv(rows))
+    else:
+        show_text(_table(rows) + "\n", for_terminal=True)
+
+
+def show_text(text: str, *, for_terminal: bool = False) -> None:
+    if _destination.get():
+        return _save(text.encode())
     if hasattr(sys.stdout, "reconfigure"):
         # A terminal that cannot show Chinese gets question marks; a file always gets UTF-8.
-        sys.stdout.reconfigure(errors="replace", encoding=None if output is Format.TABLE else "utf-8")
-    if output is Format.JSON:
-        print(
-            json.dumps(rows.records(), ensure_ascii=False, default=lambda value: value.isoformat(), indent=1)
-        )
-    elif output is Format.CSV:
-        writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(rows.columns)
-        writer.writerows([_csv_cell(value) for value in row] for row in rows.values)
-    else:
-        print(_table(rows))
+        sys.stdout.reconfigure(errors="replace", encoding=None if for_terminal else "utf-8")
+    sys.stdout.write(text)
+
+
+def _save(content: bytes) -> None:
+    if (path := _destination.get()) is None:
+        raise UsageError("--format xlsx needs --out FILE.")
+    write_atomically(path, content)
+    say(f"Wrote {path}.")
+
+
+def _csv(rows: Rows) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(rows.columns)
+    writer.writerows([_csv_cell(value) for value in row] for row in rows.values)
+    return text.getvalue()
 
 
 def _csv_cell(value: object) -> object:
@@ -60,16 +128,12 @@ def _cell(value: object) -> str:
     return "" if value is None else str(_csv_cell(value))
 
 
-def _width(text: str) -> int:
-    return len(text) if text.isascii() else sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
-
-
 def _table(rows: Rows) -> str:
     lines = [list(rows.columns), *([_cell(value) for value in row] for row in rows.values)]
     for column in range(len(rows.columns)):
-        width = max(_width(line[column]) for line in lines)
+        width = max(display_width(line[column]) for line in lines)
         numeric = all(type(row[column]) in (int, float, type(None)) for row in rows.values)
         for line in lines:
-            padding = " " * (width - _width(line[column]))
+            padding = " " * (width - display_width(line[column]))
             line[column] = padding + line[column] if numeric else line[column] + padding
     return "\n".join("  ".join(line).rstrip() for line in lines)
