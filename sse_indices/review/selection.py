@@ -107,10 +107,23 @@ def _first_failures(context: SelectionContext, codes: pd.Index) -> pd.Series:
         for code in wanted.intersection(
             verdicts.passed.index.to_numpy()[~verdicts.passed.to_numpy(dtype=bool)]
         ):
-            value = None if verdicts.value is None else verdicts.value.get(code)
-            shown = f" ({value})" if isinstance(value, str) else ""
-            reasons.setdefault(code, f"fails: {verdicts.rule}{shown}")
+            if code not in reasons:
+                shortfall = _shortfall(verdicts, code)
+                reasons[code] = f"fails: {verdicts.rule}" + (f" ({shortfall})" if shortfall else "")
     return pd.Series(reasons, dtype=TEXT)
+
+
+def _shortfall(verdicts: Verdicts, code: str) -> str | None:
+    """The stock's figure or rank beside the one that the rule asks for."""
+    value = None if verdicts.value is None else verdicts.value.get(code)
+    needed = verdicts.threshold if isinstance(verdicts.threshold, str) else verdicts.threshold.get(code, "")
+    if isinstance(value, str) or value is None or not needed.startswith(("rank <=", ">")):
+        return value if isinstance(value, str) else None
+    if not np.isfinite(value):
+        return "loss" if np.isinf(value) else "no data"
+    if verdicts.rank is not None and needed.startswith("rank"):
+        return f"rank {verdicts.rank[code]:.0f}, needs {needed}"
+    return f"{value:.4g}, needs {needed}"
 
 
 def _overrule(

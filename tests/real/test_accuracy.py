@@ -111,7 +111,7 @@ def test_mega_caps_review_from_the_official_parent_and_predecessor(real_tables):
     selection = Calculator(market, RuleSet.PRACTICE, official_members=True).selection(MEGA_CAP, "2020-06")
     assert members_of(selection) == official_list(real_tables, MEGA_CAP, PERIODS[3])
     assert list(selection.index[selection["decision"] == "added"]) == ["601816.SH", "601888.SH"]
-    assert selection.loc["601066.SH", "reason"] == "its sector already has 6 members"
+    assert selection.loc["601066.SH", "reason"].endswith("Financials already has its limit of 6 members")
 
 
 def test_compare_names_the_stocks_and_the_days_that_differ(real_workspace):

@@ -75,4 +75,4 @@ def test_an_unchanged_dividend_can_count_as_an_increase():
         stage.select(DIVIDEND_GROWTH, dividend_growth_rules(unchanged_counts=each)) for each in (False, True)
     )
     assert "Only 0 candidates" in strict.warnings
-    assert "Only 1 candidates" in lenient.warnings and lenient.reason(1) == "ranked within the seats"
+    assert "Only 1 candidates" in lenient.warnings and lenient.reason(1) == "1st in the ranking, for 30 seats"

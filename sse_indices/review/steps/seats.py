@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -14,9 +14,9 @@ from sse_indices.model.market import TEXT
 from sse_indices.review.context import Figure, SelectionContext, Verdicts
 from sse_indices.review.measures.figures import sector
 from sse_indices.review.steps.screens import part_of
+from sse_indices.review.steps.seat_reasons import NO_GROUP, Refusal, Seating, Standing, group_name
 
 _BUFFERED, _OTHERS, _FAILING = 0, 1, 2
-_TOO_LOW = "ranked too low"
 
 
 class Selector(Protocol):
@@ -55,18 +55,19 @@ class Top:
         table = _ranked(context, self.by)
         enter, stay = self.buffer or (self.count, self.count)
         incumbents = table.index.isin(context.incumbents)
-        table["inside"] = table["rank"] <= self.count
+        standings = [
+            Standing(int(rank), self.count, None, stay if self.buffer else 0) for rank in table["rank"]
+        ]
+        table["standing"] = pd.Series(standings, table.index, dtype=object)
         table["tier"] = np.where(table["rank"] <= np.where(incumbents, stay, enter), _BUFFERED, _OTHERS)
         table.loc[table.index.isin(context.failing), "tier"] = _FAILING
         groups = {}
         if self.per_sector:
-            sectors = self.sectors.compute(context).fillna("none")
-            groups = dict(zip(sectors.index.tolist(), sectors.tolist(), strict=True))
+            sectors = self.sectors.compute(context).fillna(NO_GROUP)
+            groups = {code: group_name(self.sectors.name, label) for code, label in sectors.items()}
         table = _give_seats(context, table, self.count, self.max_turnover, groups, self.per_sector)
-        threshold = f"top {self.count}" + (
-            f"; newcomers to {enter}, members to {stay} first" if self.buffer else ""
-        )
-        _record(context, table, self.by, table["rank"], threshold)
+        buffer = f" (newcomers to {enter} and members to {stay} go first)" if self.buffer else ""
+        _record(context, table, self.by, table["rank"], buffer)
         return self._filled_up(context, table)
 
     def _filled_up(self, context: SelectionContext, table: pd.DataFrame) -> pd.DataFrame:
@@ -79,8 +80,11 @@ class Top:
         context.verdicts[noted:] = [v.about(extra.index) for v in context.verdicts[noted:]]
         extra["rank"] = len(table) + np.arange(1.0, len(extra) + 1)
         extra["seated"] = np.arange(len(extra)) < short
-        extra["reason"] = np.where(extra["seated"], "fills a seat that no candidate takes", _TOO_LOW)
-        _record(context, extra, self.by, extra["rank"], f"top {self.count}")
+        extra["reason"] = [
+            "fills a seat that no candidate takes" if seated else str(Standing(int(rank), self.count))
+            for seated, rank in zip(extra["seated"], extra["rank"], strict=True)
+        ]
+        _record(context, extra, self.by, extra["rank"])
         context.warnings.append(
             f"Only {len(table)} candidates; {extra['seated'].sum()} seats are filled by score."
         )
@@ -104,19 +108,23 @@ class Quotas:
 
     def seat(self, context: SelectionContext) -> pd.DataFrame:
         table = _ranked(context, self.by)
-        groups = context.values(self.groups).fillna("none")
+        groups = context.values(self.groups).fillna(NO_GROUP)
         quotas = largest_remainder(context.values(self.share).groupby(groups).sum(), self.count)
         groups = groups.reindex(table.index)
         quota, position = groups.map(quotas), table["rank"].groupby(groups).rank()
         enter, stay = self.buffer or (1.0, 1.0)
         buffered = position <= (quota * np.where(table.index.isin(context.incumbents), stay, enter)).round(9)
         queue = (position + len(table) * ~buffered).groupby(groups).rank()
-        table["inside"] = position <= quota
+        ends = {seats: part_of(seats, stay) if self.buffer else 0 for seats in quotas.tolist()}
+        standings = [
+            Standing(int(place), seats, group_name(self.groups.name, label), ends[seats])
+            for place, seats, label in zip(position.tolist(), quota.tolist(), groups.tolist(), strict=True)
+        ]
+        table["standing"] = pd.Series(standings, table.index, dtype=object)
         table["tier"] = np.where(table.index.isin(context.failing), _FAILING, _BUFFERED)
         table = table.loc[(queue / quota).sort_values(kind="stable").index]
         table = _give_seats(context, table, self.count, self.max_turnover, {}, None)
-        threshold = "top " + quota.astype(TEXT) + f" of {self.groups.name} " + groups.astype(TEXT)
-        _record(context, table, self.by, position, threshold)
+        _record(context, table, self.by, position)
         return table
 
 
@@ -139,11 +147,10 @@ class _Walk:
     per_group: int | None
     count: int
     allowed: int
-    limit: int
     # The groups of the members whose seats are not at stake.
     settled: Sequence[str | None] = ()
 
-    def refusals(self) -> dict[str, str]:
+    def refusals(self) -> dict[str, Refusal]:
         """Why each candidate that gets no seat gets none."""
         holding, barred = set(self.incumbents), set[str]()
         while True:
@@ -152,7 +159,7 @@ class _Walk:
                 return refused
             seated = [code for code in self.tiers if code not in refused]
             # A member holds its place in a full sector only if it does get a seat.
-            if idle := {code for code in holding if refused.get(code) == _TOO_LOW}:
+            if idle := {code for code in holding if refused.get(code) is Refusal.TOO_LOW}:
                 holding -= idle
                 continue
             # A newcomer that ousts a member from a full sector fills no vacancy, and vacancies come first.
@@ -160,15 +167,11 @@ class _Walk:
             ousting = [
                 code for code in seated if code not in self.incumbents and self.groups.get(code) in ousted
             ]
-            if len(seated) == self.count or not ousting or self._used_up not in refused.values():
+            if len(seated) == self.count or not ousting or Refusal.TURNOVER not in refused.values():
                 return refused
             barred.add(ousting[-1])
 
-    @property
-    def _used_up(self) -> str:
-        return f"the turnover limit of {self.limit} entrants is used up"
-
-    def _once(self, holding: set[str], barred: set[str]) -> dict[str, str]:
+    def _once(self, holding: set[str], barred: set[str]) -> dict[str, Refusal]:
         groups, per_group = self.groups, self.per_group
         waiting = Counter((tier, groups.get(code)) for code, tier in self.tiers.items() if code in holding)
         taken: Counter[str | None] = Counter(self.settled)
@@ -177,11 +180,11 @@ class _Walk:
             group, newcomer = groups.get(code), code not in self.incumbents
             waiting[tier, group] -= code in holding
             if per_group and taken[group] + newcomer * waiting[tier, group] >= per_group:
-                refused[code] = f"its sector already has {per_group} members"
+                refused[code] = Refusal.SECTOR_FULL
             elif seats >= self.count:
-                refused[code] = _TOO_LOW
+                refused[code] = Refusal.TOO_LOW
             elif newcomer and (entrants >= self.allowed or code in barred):
-                refused[code] = self._used_up
+                refused[code] = Refusal.TURNOVER
             else:
                 taken[group] += 1
                 seats, entrants = seats + 1, entrants + newcomer
@@ -204,38 +207,26 @@ def _give_seats(
     staying = Counter(groups.get(code) for code in tiers if code in context.incumbents)
     allowed = max(limit, count - sum(min(held, per_group or count) for held in staying.values()))
     settled = [groups.get(code) for code in context.protected]
-    walk = _Walk(tiers, context.incumbents, groups, per_group, count, allowed, limit, settled)
+    walk = _Walk(tiers, context.incumbents, groups, per_group, count, allowed, settled)
     refused = walk.refusals()
     entrants = len(tiers.keys() - refused.keys() - context.incumbents)
     if entrants > limit:
         context.warnings.append(f"Forced exits need {entrants} entrants, over the turnover limit of {limit}.")
-    held_back = any("turnover" in reason for reason in refused.values())
-
-    def reason(code: str, place: int, inside: bool) -> str:
-        if code in refused:
-            if refused[code] == _TOO_LOW and inside:
-                return (
-                    "failed a retention test" if tiers[code] == _FAILING else "a buffered member has its seat"
-                )
-            return refused[code] if inside or "sector" in refused[code] else _TOO_LOW
-        if inside and tiers[code] != _FAILING:
-            return "ranked within the seats"
-        if code not in context.incumbents:
-            return "next in line for a free seat"
-        return (
-            "kept by the turnover limit"
-            if held_back and place >= count
-            else "kept by the buffer or next in line"
-        )
-
+    turned = set[str]()
+    if Refusal.TURNOVER in refused.values():
+        turned = refused.keys() ^ replace(walk, allowed=count).refusals().keys()
+    seating = Seating(context.incumbents, context.failing, turned, limit, per_group)
     codes = table.index.tolist()
-    reasons = list(map(reason, codes, range(len(codes)), table["inside"].tolist()))
+    reasons = [
+        seating.reason(code, standing, refused.get(code), groups.get(code, ""))
+        for code, standing in zip(codes, table["standing"].tolist(), strict=True)
+    ]
     seated = np.array([code not in refused for code in codes], dtype=bool)
     return table[["score", "rank"]].assign(seated=seated, reason=reasons)
 
 
 def _record(
-    context: SelectionContext, table: pd.DataFrame, by: Figure, ranks: pd.Series, threshold: str | pd.Series
+    context: SelectionContext, table: pd.DataFrame, by: Figure, ranks: pd.Series, note: str = ""
 ) -> None:
-    explained = table["reason"].astype(TEXT) + " (" + threshold + ")"
+    explained = table["reason"].astype(TEXT) + note
     context.record(Verdicts(f"seat by {by.name}", table["seated"], table["score"], explained, ranks))
