@@ -16,6 +16,8 @@ from sse_indices.production.reviews import build_universes, select_members, weig
 from sse_indices.production.session import Session
 from sse_indices.review.definition import Index
 from sse_indices.review.measures.averages import AVERAGE_COLUMNS
+from sse_indices.review.periods import Periods
+from sse_indices.review.schedule import RuleSet
 from sse_indices.review.selection import Outcome, members_of
 from sse_indices.store.reviews import fresh_universes, review_states
 from sse_indices.store.rows import Rows
@@ -127,7 +129,7 @@ def selection_asset(index: Index, partitions: Partitions, prefix: str = "") -> d
         def select(done: dict[str, Metadata]) -> None:
             asked = [review_range(context)] if has_range(context) else None
             for names in asked or pending.selections(session, index, request_of(context)):
-                starting(context, session, f"Selecting {index.code}", _held_by(index, names))
+                starting(context, session, f"Selecting {index.code}", _held_by(session, index, names))
                 for name, outcome in select_members(session, index, names, context.run.run_id):
                     done[name] = _warned(context, session, index, name, outcome) | _changes(session, outcome)
 
@@ -136,8 +138,9 @@ def selection_asset(index: Index, partitions: Partitions, prefix: str = "") -> d
     return selection
 
 
-def _held_by(index: Index, names: list[str]) -> list[str]:
-    return [name for name in names if int(name[5:]) in index.reviews]
+def _held_by(session: Session, index: Index, names: list[str]) -> list[str]:
+    periods = Periods(session.market(), RuleSet(session.configuration().rule_set))
+    return [name for name in names if periods.holds_review(index, name)]
 
 
 def _changes(session: Session, outcome: Outcome) -> Metadata:
@@ -177,7 +180,7 @@ def weights_asset(index: Index, partitions: Partitions, prefix: str = "") -> dg.
                 if has_range(context)
                 else pending.weights(session, index, request_of(context))
             )
-            if not (names := _held_by(index, names)):
+            if not (names := _held_by(session, index, names)):
                 return
             starting(context, session, f"Weighting {index.code}", names)
             for name, outcome in weigh_members(session, index, names, context.run.run_id):

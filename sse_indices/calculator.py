@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise, zip_longest
-from typing import NamedTuple, Protocol
+from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from sse_indices.calc.divisor import Close
-from sse_indices.calc.holdings import Change, Rebalance
+from sse_indices.calc.holdings import Change
 from sse_indices.calc.official_float import Reading
 from sse_indices.calc.period import Basket, PeriodResult, calculate_period
 from sse_indices.errors import DataError
@@ -28,11 +28,9 @@ from sse_indices.review.official.facts import OfficialFacts, record_float_ratios
 from sse_indices.review.official.given_lists import official_list
 from sse_indices.review.official.members import OFFICIAL_WEIGHTS, maintained_by_files
 from sse_indices.review.periods import Period, Periods
-from sse_indices.review.schedule import Review, RuleSet, next_name, previous_name
+from sse_indices.review.schedule import Review, RuleSet, next_name
 from sse_indices.review.selection import Outcome, Override, members_of, select
 from sse_indices.review.weights import weigh
-
-OFF_CYCLE = "off-cycle review"
 
 
 class Records(Protocol):
@@ -44,15 +42,6 @@ class Records(Protocol):
     def roll(self, index_code: str, review: str) -> pd.DataFrame | None: ...
 
     def weights(self, index_code: str, review: str) -> pd.DataFrame | None: ...
-
-
-class _Course(NamedTuple):
-    """What happens to the members in one period. `off_cycle` has each such review's term and selection."""
-
-    changes: list[Change]
-    notices: list[Notice]
-    appointed: dict[str, pd.Timestamp]
-    off_cycle: list[tuple[Period, pd.DataFrame]]
 
 
 class Calculator:
@@ -80,7 +69,7 @@ class Calculator:
         # By the index itself, not its code: a notebook tries many variants under one code.
         self._selections: dict[tuple[Index, str], pd.DataFrame] = {}
         self._weights: dict[tuple[Index, str], pd.DataFrame] = {}
-        self._courses: dict[tuple[Index, str], _Course] = {}
+        self._courses: dict[tuple[Index, str], Maintained] = {}
 
     def averages(self, review: str) -> pd.DataFrame:
         stored = self._records.averages(review) if self._records else None
@@ -91,13 +80,11 @@ class Calculator:
         period = self.periods.named(index, review)
         context = self._selection_context(index, period, min(period.review.weight_date, self.last_day))
         if not period.first:
-            earlier = self.periods.named(index, previous_name(review, index.reviews))
+            earlier = self.periods.preceding(index, period)
             context.incumbents = self.members_on(index, earlier, context.facts.as_of)
             context.protected = protected(context, self._course(index, earlier).appointed)
         record_float_ratios(context)
-        official = (
-            official_list(self.periods.terms(index, period)[0], context) if self.official_members else None
-        )
+        official = official_list(period, context) if self.official_members else None
         outcome = select(period.rules, context, official or override)
         self._selections[index, review] = outcome.table
         return outcome
@@ -137,24 +124,18 @@ class Calculator:
         changes = [change for change in self.changes(index, period) if change.day > period.eve]
         if changes and (neutral := period.rules.weighting.neutral):
             changes = at_group_factors(
-                changes, factors, self._selection_context(index, period, period.weight_date), neutral
+                changes, factors, self._selection_context(index, period, period.priced_on), neutral
             )
         changes = [self._with_factor(period, change, factors) for change in changes]
-        rebalances = []
-        for term, selection in self._course(index, period).off_cycle:
-            anew = self._weighed(index, term, selection).table["weight_factor"]
-            by_code = dict(zip(anew.index, anew, strict=True))
-            rebalances.append(Rebalance(term.eve, by_code, OFF_CYCLE, weight_date=term.weight_date))
-        between = self.periods.review(next_name(period.review.name))
+        between = self.periods.review(next_name(period.review.window))
         refreshed = period.rules.shares.half_yearly and period.eve < between.effective <= period.end
         basket = Basket(
-            period.weight_date,
+            period.priced_on,
             period.eve,
             dict(zip(factors.index, factors, strict=True)),
             changes,
             period.rules.shares,
             (between.weight_date, between.effective) if refreshed else None,
-            rebalances,
         )
         if files := self.official_files(index, period):
             reweigh = partial(self._weighed, index, period, self.selection(index, period.review.name))
@@ -200,7 +181,7 @@ class Calculator:
     def _facts_of(self, review: Review, as_of: pd.Timestamp) -> Facts:
         if (review, as_of) not in self._facts:
             kind = OfficialFacts if self.official_float else Facts
-            self._facts[review, as_of] = kind(self.market, review, self.averages(review.name), as_of)
+            self._facts[review, as_of] = kind(self.market, review, self.averages(review.window), as_of)
         facts = self._facts[review, as_of]
         if self._facts_in_use and self._facts_in_use.known_by != facts.known_by:
             self._facts_in_use.forget_accounts()
@@ -215,7 +196,7 @@ class Calculator:
         hindsight: Mapping[str, Reading] | None = None,
     ) -> Outcome:
         members = self.members_on(index, period, period.eve) if period.on_base_date else members_of(selection)
-        context = self._selection_context(index, period, min(period.weight_date, self.last_day))
+        context = self._selection_context(index, period, min(period.priced_on, self.last_day))
         if hindsight and isinstance(context.facts, OfficialFacts):
             context.facts = context.facts.with_hindsight(hindsight)
         try:
@@ -225,65 +206,32 @@ class Calculator:
         record_index_shares(context, outcome.table["index_shares"], period.rules.shares)
         return outcome
 
-    def _course(self, index: Index, period: Period) -> _Course:
-        """An off-cycle review counts once its weight date has come."""
-        name = period.review.name
-        if (index, name) not in self._courses:
-            first, *later = self.periods.terms(index, period)
-            later = [term for term in later if term.review.weight_date <= self.last_day]
-            opening = self.selection(index, name)
-            before = partial(self._changes_before, index, period)
-            course = _Course(*self._maintained(index, first if later else period, opening, before), [])
-            for term in later:
-                self._hold_off_cycle(index, term, members_of(opening), course)
-            self._courses[index, name] = course
-        return self._courses[index, name]
+    def _course(self, index: Index, period: Period) -> Maintained:
+        """What happens to the members between the period's review and the next."""
+        review = period.review
+        if (index, review.name) not in self._courses:
+            maintenance = Maintenance(
+                self.market,
+                index.code,
+                period.rules,
+                review,
+                period.end,
+                self.selection(index, review.name),
+                [self._as_parent(parent, period) for parent in index.parents],
+                self.last_day,
+                partial(self._facts_of, review, min(review.weight_date, self.last_day)),
+                partial(self._changes_before, index, period),
+            )
+            course = maintained_by_files(maintenance) if self.official_weights else maintenance.outcome()
+            self._courses[index, review.name] = course
+        return self._courses[index, review.name]
 
     def _changes_before(self, index: Index, period: Period) -> list[Change]:
-        if period.first:
-            return []
-        return self.changes(
-            index, self.periods.named(index, previous_name(period.review.name, index.reviews))
-        )
-
-    def _maintained(
-        self, index: Index, term: Period, selection: pd.DataFrame, before: Callable[[], list[Change]]
-    ) -> Maintained:
-        review, parents = term.review, [self._as_parent(parent, term) for parent in index.parents]
-        facts = partial(self._facts_of, review, min(review.weight_date, self.last_day))
-        maintenance = Maintenance(
-            self.market,
-            index.code,
-            term.rules,
-            review,
-            term.end,
-            selection,
-            parents,
-            self.last_day,
-            facts,
-            before,
-        )
-        return maintained_by_files(maintenance) if self.official_weights else maintenance.outcome()
-
-    def _hold_off_cycle(self, index: Index, term: Period, opening: frozenset[str], course: _Course) -> None:
-        """Add the review, and the changes that follow it, to `course`."""
-        context, day = self._selection_context(index, term, term.review.weight_date), term.review.effective
-        context.incumbents = members_after(opening, course.changes, term.review.weight_date)
-        context.protected = protected(context, course.appointed)
-        outcome = select(term.rules, context, official_list(term, context) if self.official_members else None)
-        held, members = members_after(opening, course.changes, term.eve), members_of(outcome.table)
-        leavers, entrants = sorted(held - members), sorted(members - held)
-        said = f"An {OFF_CYCLE} takes in {', '.join(entrants) or 'nobody'} and drops {', '.join(leavers) or 'nobody'}."
-        after = self._maintained(index, term, outcome.table, partial(list, course.changes))
-        course.changes.extend(Change(day, *pair, OFF_CYCLE) for pair in zip_longest(leavers, entrants))
-        course.changes.extend(after.changes)
-        course.notices.extend([*(Notice(day, each) for each in (said, *outcome.warnings)), *after.notices])
-        course.appointed.update(after.appointed)
-        course.off_cycle.append((term, outcome.table))
+        return [] if period.first else self.changes(index, self.periods.preceding(index, period))
 
     def _with_factor(self, period: Period, change: Change, factors: pd.Series) -> Change:
         """Where entrants inherit their weight, one that follows nobody weighs as much as the mean member."""
-        follows_nobody = not change.leaver and change.cause not in (OFF_CYCLE, OFFICIAL_WEIGHTS)
+        follows_nobody = not change.leaver and change.cause != OFFICIAL_WEIGHTS
         if not (change.entrant and follows_nobody and period.rules.entrants_inherit):
             return change
         eve = min(self.market.calendar.before(change.day), self.last_day)
@@ -293,12 +241,12 @@ class Calculator:
         )
 
     def _parent_members(self, parent: Index, review: Review, as_of: pd.Timestamp) -> frozenset[str]:
-        name = review.name
-        if not self.periods.holds_review(parent, name):
-            name = previous_name(name, parent.reviews)
-        elif review == self.periods.review(name):
-            return members_of(self.selection(parent, name))
-        return self.members_on(parent, self.periods.named(parent, name), as_of)
+        """Those that the parent selects for the same day, or else those that it has on `as_of`."""
+        day = review.effective
+        period = (self.periods.between(parent, day, day) or [self.periods.first(parent)])[-1]
+        if period.review.effective == day:
+            return members_of(self.selection(parent, period.review.name))
+        return self.members_on(parent, period, as_of)
 
     def _as_parent(self, parent: Index, period: Period) -> Parent:
         """The parent over `period`, as far as its reviews are known."""

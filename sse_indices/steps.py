@@ -7,7 +7,7 @@ from sse_indices.review.between.fast_entry import FastEntry
 from sse_indices.review.context import Figure
 from sse_indices.review.definition import Index, ReserveList, Rules
 from sse_indices.review.measures import figures
-from sse_indices.review.schedule import ANNUAL, SEMI_ANNUAL
+from sse_indices.review.schedule import ANNUAL, QUARTERLY, SEMI_ANNUAL
 from sse_indices.review.steps.screens import (
     Above,
     AtLeast,
@@ -32,6 +32,7 @@ __all__ = [
     "FREE_FLOAT",
     "MEGA_CAP",
     "NEGOTIABLE_AT_ONCE",
+    "QUARTERLY",
     "SEMI_ANNUAL",
     "SSE_180",
     "YANGTZE_DELTA",

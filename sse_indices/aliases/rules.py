@@ -27,7 +27,10 @@ MODULES: dict[str, str] = {
     "sse_indices.review.standing": "sse_indices.review.measures.security_status",
 }
 NAMES: dict[str, dict[str, str]] = {
-    "sse_indices.calculator": {"Calculator.roll": "selection"},
+    "sse_indices.calculator": {
+        "Calculator.roll": "selection",
+        "OFF_CYCLE": "sse_indices.released.rules:OFF_CYCLE",
+    },
     "sse_indices.review.context": {"Ballot": "SelectionContext", "SelectionContext.sitting": "incumbents"},
     "sse_indices.review.between.maintenance": {"Maintenance.roll": "selection"},
     "sse_indices.review.selection": {"Given": "Override", "ROLL_COLUMNS": "SELECTION_COLUMNS"},

@@ -61,7 +61,7 @@ class DryRun:
     def _review(self, index: Index, period: Period, run: IndexRun) -> bool:
         """Returns whether the review has its weights."""
         calculator, name = self.calculator, period.review.name
-        if calculator.market.calendar.on_or_before(period.review.cut_off) > calculator.last_day:
+        if calculator.periods.due_from(index, period) > calculator.last_day:
             return False
         if any(
             hold.stops_review(name, min(period.weight_date, calculator.last_day).date()) for hold in run.holds

@@ -19,7 +19,6 @@ from sse_indices.production.state.watermark import find_watermark
 from sse_indices.production.watching.monitoring import calendar_notice
 from sse_indices.production.watching.summary import Summary, summary
 from sse_indices.review.definition import Index
-from sse_indices.review.schedule import review_names
 from sse_indices.store.levels import index_states
 
 T = TypeVar("T")
@@ -61,8 +60,9 @@ def selections(session: Session, index: Index, request: Request) -> Iterator[lis
     """Ranges of reviews, each to be selected before the next is asked for: one review can outdate a later one."""
     before = None
     while (names := _of_index(session, index, request, Due.selections)) and names != before:
-        years = int(names[0][:4]), int(names[-1][:4])
-        yield [name for name in review_names(*years, index.reviews) if names[0] <= name <= names[-1]]
+        with session.computing(index) as context:
+            known = context.calculator.periods.names(index, int(names[-1][:4]))
+        yield [name for name in known if names[0] <= name <= names[-1]]
         before = names
 
 

@@ -19,7 +19,7 @@ from sse_indices.review.definition import Index
 from sse_indices.review.measures.averages import Averages
 from sse_indices.review.measures.security_status import industries_on
 from sse_indices.review.periods import Period
-from sse_indices.review.schedule import cut_off_of, previous_name
+from sse_indices.review.schedule import cut_off_of
 from sse_indices.review.selection import Outcome, Override, members_of
 from sse_indices.store import locks, reviews
 from sse_indices.store.holds import holds
@@ -89,7 +89,9 @@ def _select(
     # A final selection is never turned back into a provisional one by a block on an earlier day.
     needed = review.weight_date if state and state["in_effect"] else review.cut_off
     _require(context, needed, f"The selection of {index.name} at review {review.name}")
-    built_on = [] if period.first else [(index, previous_name(review.name, index.reviews))]
+    built_on = (
+        [] if period.first else [(index, context.calculator.periods.preceding(index, period).review.name)]
+    )
     built_on += [
         (p, review.name)
         for p in index.parents

@@ -110,7 +110,7 @@ def _doubt(
         return f"it turns on {_named(stocks)}, whose row cannot be used", stocks
     if blind:
         outcome.warnings.append(f"It was worked out without a faulty row of {_named(blind)}.")
-    other = _with_faulty_rows(gate, calculator, index, review.name, [e.fault for e in exposed])
+    other = _with_faulty_rows(gate, calculator, index, review.window, [e.fault for e in exposed])
     ours = members_of(outcome.table)
     try:
         theirs = members_of(other.select(index, review.name, override).table)

@@ -68,14 +68,15 @@ class Index:
     practice: Mapping[date, Rules] = field(default_factory=dict)
     # The input tables that it needs beyond the core ones.
     needs: tuple[str, ...] = ("financials",)
-    # Under `practice`, the effective days of reviews that were held between two regular ones.
+    # Under `practice`, the effective days of reviews that came between two regular ones.
     off_cycle: tuple[date, ...] = ()
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z0-9_]{1,24}", self.code):
             raise ValueError(f"index code {self.code!r} must be 1 to 24 letters, digits or underscores")
-        if not self.reviews or not set(self.reviews) <= set(SEMI_ANNUAL):
-            raise ValueError(f"reviews of {self.code} must be in June (6), December (12) or both")
+        if not self.reviews or not set(self.reviews) <= set(range(1, 13)):
+            raise ValueError(f"reviews of {self.code} must be months from 1 to 12, such as (6, 12)")
+        object.__setattr__(self, "reviews", tuple(sorted(set(self.reviews))))
         if self.base_value <= 0:
             raise ValueError(f"base_value of {self.code} must be positive")
 

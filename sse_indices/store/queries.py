@@ -109,7 +109,7 @@ def _constituents_as_of(connection: Connection, code: str, day: date | None, as_
 
 def review_state(connection: Connection, index: str, name: str | None) -> dict[str, Any]:
     """One review's dates, warnings and whether it is final. With no name, the latest."""
-    if name is not None and not re.fullmatch(r"\d{4}-(06|12)", name):
+    if name is not None and not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])(-\d\d)?", name):
         raise UsageError(f"{name!r} is not a review. Reviews are named like 2020-06 and 2020-12.")
     code = index_code(connection, index)
     states = query(

@@ -253,19 +253,44 @@ class TestAnOffCycleReview:
         run = Run(stage, self.INDEX, rule_set=RuleSet.PRACTICE)
         assert run.members("2021-01-12") == span(1, 10)
         assert run.weights("2021-01-13") == approx(dict.fromkeys([*span(1, 4), 20], 0.2))
-        assert run.causes("2021-01-13") == ["off-cycle review"] and run.level("2021-01-29") == approx(1000)
-        assert run.changes(DECEMBER)[-1] == ("01-20", 1, 11)
-        assert "takes in 600020.SH and drops 600005.SH" in run.warnings(DECEMBER)[0]
+        assert run.causes("2021-01-13") == ["review"] and run.level("2021-01-29") == approx(1000)
+        assert run.changes("2021-01") == [("01-20", 1, 11)]
 
-    def test_it_is_unknown_before_its_weight_date_and_absent_from_the_document(self, stage):
-        early = Run(stage, self.INDEX, rule_set=RuleSet.PRACTICE, last_day=pd.Timestamp("2021-01-05"))
-        assert early.changes(DECEMBER) == Run(stage, self.INDEX).changes(DECEMBER) == []
+    def test_it_is_a_review_with_a_name_and_the_window_before_it(self, stage):
+        calculator = Calculator(stage.market(), RuleSet.PRACTICE)
+        assert calculator.periods.names(self.INDEX, 2021) == [DECEMBER, "2021-01", "2021-12"]
+        period = calculator.periods.named(self.INDEX, "2021-01")
+        assert (period.review.window, period.priced_on) == (DECEMBER, pd.Timestamp("2020-12-11"))
+        assert calculator.periods.due_from(self.INDEX, period) == pd.Timestamp("2021-01-06")
+        decisions = calculator.selection(self.INDEX, "2021-01")["decision"]
+        assert (decisions[code(20)], decisions[code(5)]) == ("added", "removed")
+
+    def test_it_is_absent_from_the_document(self, stage):
+        assert Calculator(stage.market()).periods.names(self.INDEX, 2021) == [DECEMBER, "2021-12"]
+
+    @pytest.mark.parametrize(
+        ("day", "names"),
+        [(date(2020, 12, 28), [DECEMBER, "2020-12-28"]), (date(2020, 12, 3), ["2020-11", DECEMBER])],
+    )
+    def test_its_name_keeps_its_place_beside_a_review_of_the_same_month(self, stage, day, names):
+        periods = Calculator(stage.market(), RuleSet.PRACTICE).periods
+        assert periods.names(replace(TEN, off_cycle=(day,)), 2020) == [JUNE, *names]
 
     def test_an_official_list_from_after_it_stands_for_it_alone(self, stage):
         for number in span(10, 14):
             stage.add("official_members", number, "TEN", "2021-01-29")
         run = Run(stage, self.INDEX, rule_set=RuleSet.PRACTICE, official_members=True)
         assert (run.members("2021-01-12"), run.members("2021-01-13")) == (span(1, 10), span(10, 14))
+
+
+def test_a_quarterly_review_has_a_window_of_its_own_and_draws_on_a_half_yearly_parent(stage):
+    delist(stage, 1, "2020-08-03")
+    rules = Rules([MembersOf(TEN)], Top(3, by=f.total_cap), Weighted(by=f.equal))
+    run = Run(stage, Index("THREE", "Three", date(2020, 6, 12), 1000, rules, reviews=(3, 6, 9, 12)))
+    review = run.calculator.periods.named(run.index, "2020-09").review
+    days = review.window_start, review.cut_off, review.effective
+    assert [f"{day:%F}" for day in days] == ["2019-08-01", "2020-07-31", "2020-09-14"]
+    assert (run.members("2020-09-11"), run.members("2020-09-14")) == ([2, 3], [2, 3, 4])
 
 
 def test_one_calculator_tells_variants_under_one_code_apart(stage):

@@ -37,6 +37,6 @@ def test_window_and_weight_date(name, days):
     assert [review.window_start, review.cut_off, review.weight_date] == list(map(pd.Timestamp, days.split()))
 
 
-def test_another_month_is_no_review():
+def test_a_name_that_is_no_month_is_no_review():
     with pytest.raises(UsageError, match="named like"):
-        Review.named("2020-07", TradingCalendar())
+        Review.named("2020-13", TradingCalendar())

@@ -11,13 +11,13 @@ from sse_indices.calculator import Calculator
 from sse_indices.errors import DataError, UsageError
 from sse_indices.production.outputs.forecast import Forecaster, replayed
 from sse_indices.production.records import StoredRecords
+from sse_indices.production.registry import with_parents
 from sse_indices.production.session import Session
 from sse_indices.reports.cut_distance import distances_from_cut
 from sse_indices.reports.layouts import review_table
 from sse_indices.reports.trades import orders, weight_changes, weights_at
 from sse_indices.review.definition import Index, ReserveList
 from sse_indices.review.periods import Period
-from sse_indices.review.schedule import review_names
 
 _NEAR_MISSES = ReserveList(at_least=5)
 
@@ -41,13 +41,22 @@ def preview(
         raise UsageError(f"The fund size is {fund_size:g}. Give it in CNY, such as 5e9.")
     with session.computing() as context:
         stored, today = context.calculator, context.calculator.last_day
-        names = review_names(today.year, today.year + 1)
-        coming = next(name for name in names if stored.periods.review(name).effective > today)
+        # The review may build on another that is still to come, such as its parent's.
+        coming = min(
+            next(
+                name
+                for name in stored.periods.names(
+                    each, max(today.year, stored.periods.first(each).eve.year) + 1
+                )
+                if stored.periods.named(each, name).review.effective > today
+            )
+            for each in with_parents([index])
+        )
         calculator = Forecaster.on(
             stored, today, StoredRecords(context.connection, stored.market, worked_from=coming)
         )
         period = calculator.periods.first(index)
-        while period.review.name < coming:
+        while period.review.effective <= today:
             period = calculator.periods.following(index, period)
         review = period.review
         if calculator.market.calendar.on_or_after(review.window_start) > today:

@@ -49,7 +49,9 @@ class Due:
         return {index: names for index, names in due.items() if names}
 
     def universes(self, names: Sequence[str]) -> list[str]:
-        return sorted(set(names) - fresh_universes(self._context.connection))
+        periods = self._context.calculator.periods
+        windows = {periods.named(index, name).review.window for index in self._indices for name in names}
+        return sorted(windows - fresh_universes(self._context.connection))
 
     def weights(self) -> dict[Index, list[str]]:
         due = {
@@ -104,7 +106,7 @@ class Due:
             review_states(self._context.connection, index.code),
         )
         period = periods.first(index)
-        while self._calendar.on_or_before(period.review.cut_off) <= self._last(index):
+        while periods.due_from(index, period) <= self._last(index):
             if hold_on_review(self._context, self._holds[index], period):
                 return
             if period.end.date() > (self._states[index.code]["frozen_through"] or date.min):

@@ -153,7 +153,7 @@ class Maintenance:
     def _facts(self) -> Facts:
         if self.facts:
             return self.facts()
-        averages = self.market.derived(Averages).of(self.review.name)
+        averages = self.market.derived(Averages).of(self.review.window)
         return Facts(self.market, self.review, averages, self.review.weight_date)
 
     @cached_property

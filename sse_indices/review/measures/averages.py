@@ -8,7 +8,7 @@ import pandas as pd
 from sse_indices.calc.share_history import share_history
 from sse_indices.model.market import TEXT, Market
 from sse_indices.model.timeline import day_numbers
-from sse_indices.review.schedule import cut_off_of, previous_name
+from sse_indices.review.schedule import cut_off_of, months_before
 
 NEW_LISTING_DAYS = 5
 YIELD_YEARS = 3
@@ -48,17 +48,17 @@ class Averages:
     def _averaged(self, review: str) -> pd.DataFrame:
         years = []
         for _ in range(YIELD_YEARS):
-            earlier = previous_name(review)
+            earlier = months_before(review, 6)
             sums = self._sums(review).add(self._sums(earlier), fill_value=0.0)
             years.append(sums.div(sums["days"], axis=0).assign(days=sums["days"]))
-            review = previous_name(earlier)
+            review = months_before(review, 12)
         older = {f"company_cap_{back}": years[back]["company_cap"] for back in range(1, YIELD_YEARS)}
         averages = years[0].join(pd.DataFrame(older))
         return averages[list(AVERAGE_COLUMNS)].rename_axis("code").sort_index()
 
     def _sums(self, review: str) -> pd.DataFrame:
         if review not in self._half_years:
-            start = cut_off_of(previous_name(review)) + pd.Timedelta(days=1)
+            start = cut_off_of(months_before(review, 6)) + pd.Timedelta(days=1)
             self._half_years[review] = daily_sums(self._market, self._market.bars(start, cut_off_of(review)))
         return self._half_years[review]
 
