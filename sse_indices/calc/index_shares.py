@@ -32,7 +32,7 @@ class ShareRule:
     With `half_yearly`, an index that is reviewed once a year takes up what is held back at the other review too.
     """
 
-    floating: Literal["free_float_shares", "negotiable_shares"] = "free_float_shares"
+    floating: Literal["free_float_shares", "negotiable_shares", "a_shares"] = "free_float_shares"
     threshold: int = 5
     delay: int = 2
     fine_tiers_from: date | None = FINE_TIERS_FROM
@@ -44,3 +44,4 @@ class ShareRule:
 
 FREE_FLOAT = ShareRule()
 NEGOTIABLE_AT_ONCE = ShareRule("negotiable_shares", threshold=0, delay=0, fine_tiers_from=None)
+ALL_A_SHARES = ShareRule("a_shares", threshold=0, delay=0, fine_tiers_from=None)

@@ -1,1 +1,1 @@
-"""Corporate events: what is known on a day (`evidence`), the types (`types`), and how a bar is read (`recognition`)."""
+"""Corporate events: what is known on a day (`evidence`), their `kinds`, and how a bar is read (`recognition`)."""

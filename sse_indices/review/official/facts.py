@@ -96,7 +96,7 @@ def float_sources_on(
 ) -> pd.Series:
     """By code: the file that a stock's float is from, or else the column of `shares`."""
     if rule and rule.floating != BY_FREE_FLOAT:
-        return pd.Series(NEGOTIABLE, codes, dtype=TEXT)
+        return pd.Series(f"{rule.floating} in shares", codes, dtype=TEXT)
     history = market.derived(share_history)
     estimated = history.numbers("float_estimated", history.positions(codes, day_numbers(day))) > 0
     sources = [
