@@ -15,9 +15,8 @@ from pipelines.runtime import workers
 from pipelines.runtime.runs import LOCATION_TAG, PLANNED_TAG, close_abandoned, span_tags, unreported_stages
 from sse_indices.errors import NotReadyError, SseIndicesError, UsageError
 from sse_indices.production.session import Session
-from sse_indices.store.database import ConnectionLostError
+from sse_indices.store.database import ConnectionLostError, reported_store_error
 
-_LOST = {"OperationalError", "InterfaceError", "DagsterPostgresException"}
 _INTERRUPTED = {"KeyboardInterrupt", "SystemExit", "DagsterExecutionInterruptedError"}
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
@@ -103,8 +102,10 @@ class Launcher:
             raise KeyboardInterrupt
         if said:
             self.failures.append(said)
-        elif kinds & _LOST:
-            raise ConnectionLostError("The connection to PostgreSQL was lost.")
+        elif store_error := reported_store_error(cause.message for cause in causes):
+            if isinstance(store_error, ConnectionLostError):
+                raise store_error
+            self.failures.append(f"{what} failed. {store_error}")
         elif causes and causes[0].cls_name == NotReadyError.__name__:
             # There are no workers to go on with.
             raise SseIndicesError(causes[0].message.partition(": ")[2].strip())

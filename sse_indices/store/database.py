@@ -3,32 +3,28 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
+import psycopg
 from sqlalchemy import URL, Connection, Engine, create_engine
 
 from sse_indices.environment.workspace import Workspace
 from sse_indices.errors import StoreError
 from sse_indices.store.migrations import DATA_SCHEMA, migrate
+from sse_indices.store.pooling import require_own_sessions
+from sse_indices.store.pooling import with_search_path as with_search_path
 from sse_indices.store.server import database, revive
 
 T = TypeVar("T")
 _RETRY_WAITS = (0.5, 2.0, 8.0)
-_CONNECT_SECONDS = 10
 # Connection failures, and a server that is shutting down or starting up.
 _LOST_STATES = ("08", "57P")
 
 
 class ConnectionLostError(StoreError):
-    """For a loss that is known only from a report of it, such as a failed step's."""
-
-
-def with_search_path(url: URL, schema: str) -> URL:
-    options = f"{url.query.get('options', '')} -csearch_path={schema} -cdatestyle=ISO -cextra_float_digits=1".strip()
-    timeout = url.query.get("connect_timeout", str(_CONNECT_SECONDS))
-    return url.update_query_dict({"options": options, "connect_timeout": str(timeout)})
+    """A lost connection that is known only from a report, such as that of a failed step."""
 
 
 def _chain(error: BaseException | None) -> Iterator[BaseException]:
@@ -42,22 +38,39 @@ def _from_driver(error: BaseException) -> bool:
     return type(error).__module__.startswith("psycopg")
 
 
+def _means_lost(kind: str, state: str | None) -> bool:
+    """A full disk or a deadlock is an OperationalError too. Only the SQLSTATE tells it from a lost connection."""
+    return state.startswith(_LOST_STATES) if state else kind in ("OperationalError", "InterfaceError")
+
+
 def connection_lost(error: BaseException) -> bool:
-    for cause in filter(_from_driver, _chain(error)):
-        state = getattr(cause, "sqlstate", None) or getattr(cause, "pgcode", None)
-        if (
-            state.startswith(_LOST_STATES)
-            if state
-            else type(cause).__name__ in ("OperationalError", "InterfaceError")
-        ):
-            return True
-    return isinstance(error, ConnectionLostError)
+    return isinstance(error, ConnectionLostError) or any(
+        _means_lost(type(cause).__name__, getattr(cause, "sqlstate", None) or getattr(cause, "pgcode", None))
+        for cause in filter(_from_driver, _chain(error))
+    )
 
 
 def as_store_error(error: BaseException) -> StoreError | None:
-    """The driver's own words, which hold neither the password nor the statement's data."""
+    """Return the driver's first line, which has neither the password nor the statement's data."""
     cause = next(filter(_from_driver, _chain(error)), None)
-    return None if cause is None else StoreError(f"PostgreSQL: {str(cause).strip().splitlines()[0]}")
+    return None if cause is None else _in_drivers_words(str(cause))
+
+
+def _in_drivers_words(message: str) -> StoreError:
+    return StoreError("PostgreSQL: " + message.strip().partition("\n")[0])
+
+
+def reported_store_error(causes: Iterable[str]) -> StoreError | None:
+    """Rebuild a database error from a report of it, in which each cause reads `module.Class: message`."""
+    for cause in causes:
+        path, _, message = cause.partition(": ")
+        if path.startswith("psycopg"):
+            # Both drivers name a class after each SQLSTATE.
+            kind = path.rpartition(".")[2]
+            if _means_lost(kind, getattr(getattr(psycopg.errors, kind, None), "sqlstate", None)):
+                return ConnectionLostError("The connection to PostgreSQL was lost.")
+            return _in_drivers_words(message)
+    return None
 
 
 class Database:
@@ -72,12 +85,12 @@ class Database:
 
     @contextmanager
     def snapshot(self) -> Iterator[Connection]:
-        """Several queries that see one and the same state."""
+        """Open a connection on which all queries see the same state."""
         with self.engine.connect().execution_options(isolation_level="REPEATABLE READ") as connection:
             yield connection
 
     def retrying(self, work: Callable[[], T], report: Callable[[str], None]) -> T:
-        """`work` must be safe to repeat from its start."""
+        """Call `work`, and again after a lost connection. It must be safe to repeat from its start."""
         for wait in _RETRY_WAITS:
             try:
                 return work()
@@ -96,6 +109,8 @@ def open_database(workspace: Workspace) -> Iterator[Database]:
     with database(workspace) as url:
         opened = Database(workspace, url)
         try:
+            if workspace.database_url:
+                require_own_sessions(url)
             migrate(opened.engine)
             yield opened
         except Exception as error:

@@ -1,4 +1,4 @@
-"""Advisory locks. PostgreSQL frees them when their holder dies, so a killed run leaves none behind."""
+"""Advisory locks. PostgreSQL frees them when their session ends, so a killed run leaves none behind."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ def is_free(connection: Connection, name: str) -> bool:
 
 
 def is_held(connection: Connection, name: str) -> bool:
-    """By anyone, shared or not. Unlike `is_free`, it only looks."""
+    """Return whether any session has the lock, shared or not. Unlike `is_free`, it takes no lock itself."""
     statement = (
         "SELECT EXISTS (SELECT FROM pg_locks l JOIN pg_database d ON d.oid = l.database WHERE locktype = 'advisory' "
         f"AND datname = current_database() AND (CAST(classid AS integer), CAST(objid AS integer)) = ({_KEY}))"
@@ -38,12 +38,14 @@ def holding(
     exclusive: Sequence[str] = (),
     waiting: Callable[[], None] = lambda: None,
 ) -> Iterator[Connection]:
-    """A connection that holds the locks across its transactions. What it writes is written under them.
+    """Open a connection that keeps the locks across its transactions. `waiting` is called before each wait.
 
     Name inputs first, then the universe, then parents before their children, and no two can deadlock.
     """
     with engine.connect() as connection:
         try:
+            # A server that ends idle sessions would free the locks in the middle of a run.
+            connection.execute(text("SET idle_session_timeout = 0"))
             for name, mode in [*((name, "_shared") for name in shared), *((name, "") for name in exclusive)]:
                 if not connection.scalar(text(f"SELECT pg_try_advisory_lock{mode}({_KEY})"), {"name": name}):
                     waiting()
