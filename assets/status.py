@@ -10,12 +10,14 @@ from assets.metadata import evaluation
 from assets.resources import ERROR_CLASS, SESSION, STOPPED, Metadata, asset_key, attempt, begin, steps_record
 from assets.reviews import key_of
 from assets.sources import request_of
+from sse_indices.environment.workspace import Workspace
 from sse_indices.errors import DataError
 from sse_indices.model.calendar import now_in_shanghai
 from sse_indices.model.tables import TABLES
 from sse_indices.production import pending
-from sse_indices.production.watching import monitoring
+from sse_indices.production.watching import monitoring, outbox
 from sse_indices.production.watching.alerts import clear_alerts
+from sse_indices.production.watching.evening import announce_levels
 from sse_indices.production.watching.monitoring import IndexStatus
 from sse_indices.review.definition import Index
 
@@ -48,6 +50,10 @@ def status_page(statuses: Sequence[IndexStatus], failure: str | None = None) -> 
             "Correct the data. If it is true, launch the job release_block with your reason."
         )
     return lines | ({"Last run failed": failure} if failure else {})
+
+
+def undelivered_alerts(workspace: Workspace) -> Metadata:
+    return {"Alerts": line} if (line := outbox.undelivered(workspace)) else {}
 
 
 def all_out_result(key: dg.AssetKey, statuses: Sequence[IndexStatus]) -> dg.AssetCheckResult:
@@ -104,13 +110,15 @@ def status_asset(indices: Sequence[Index], prefix: str = "") -> dg.AssetsDefinit
         if last := max(filter(None, (each.last_day for each in statuses)), default=None):
             context.instance.add_run_tags(context.run.run_id, {_THROUGH_TAG: str(last)})
         page = status_page(statuses, None if any(each.holds for each in statuses) else failure)
+        page |= undelivered_alerts(session.workspace)
         if problems or steps_record(context):
             context.log_event(dg.AssetMaterialization(key, headline(statuses), page))
         if context.selected_asset_check_keys:
             yield all_out_result(key, statuses)
         if problems:
             raise dg.Failure("\n".join(problems), {ERROR_CLASS: DataError.__name__}, allow_retries=False)
-        clear_alerts(session.workspace)
+        clear_alerts(session.workspace, session.report)
+        attempt(session, lambda: announce_levels(session, context.run.run_id))
         yield dg.MaterializeResult(metadata=page)
 
     return status

@@ -4,7 +4,7 @@ import dagster as dg
 
 from assets.graph import from_each_start, workspace_partitions
 from assets.resources import SESSION, session_resource
-from pipelines import automation, releasing, watching
+from pipelines import alerting, automation, releasing, watching
 from pipelines.jobs import Jobs
 from pipelines.runtime import workers
 from sse_indices.environment.workspace import Workspace
@@ -27,6 +27,7 @@ def definitions(executor: dg.ExecutorDefinition | None = None) -> dg.Definitions
             automation.new_files_sensor(seconds),
             watching.status_sensor(seconds),
             automation.failed_runs,
+            alerting.waiting_alerts,
         ],
         resources={SESSION: session_resource},
         executor=executor,

@@ -53,7 +53,7 @@ def run_due(session: Session, instance: dg.DagsterInstance, request: Request) ->
         message = str(error) if isinstance(error, SseIndicesError) else type(error).__name__
         alert(session.workspace, "run failed", message, session.report)
         raise
-    clear_alerts(session.workspace)
+    clear_alerts(session.workspace, session.report)
 
 
 def _execute(session: Session, instance: dg.DagsterInstance, request: Request) -> None:

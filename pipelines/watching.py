@@ -9,7 +9,7 @@ from assets.inputs import quality_of
 from assets.levels import levels_key, not_held_result, on_time_result, plotted
 from assets.metadata import evaluation
 from assets.resources import SESSION, asset_key, session_of
-from assets.status import STATUS, all_out_result, headline, status_page
+from assets.status import STATUS, all_out_result, headline, status_page, undelivered_alerts
 from pipelines.automation import busy
 from pipelines.runtime.runs import last_production, step_failures
 from sse_indices.environment.suites import data_docs_url
@@ -58,6 +58,7 @@ def status_events(
     prefix, indices = settings.asset_key_prefix, session.registry.chosen(settings.indices)
     statuses, key = monitoring.statuses(session, indices, now), asset_key(prefix, STATUS)
     page, holiday = status_page(statuses, _last_failure(instance, statuses)), _closed_weekday(session, now)
+    page |= undelivered_alerts(session.workspace)
     # A run that fails or is terminated leaves the checks that it did not reach without a result.
     stopped = dg.RunsFilter(statuses=[dg.DagsterRunStatus.FAILURE, dg.DagsterRunStatus.CANCELED])
     state = page, [s.holds for s in statuses], holiday and now.date(), instance.get_run_ids(stopped, limit=1)

@@ -144,8 +144,14 @@ def run(
 def ui(port: Annotated[int, typer.Option(min=1, max=65535)] = 3000) -> None:
     """Serve the Dagster UI on loopback, and run the schedule and sensors, until interrupted."""
     from pipelines.runtime.services import serve
+    from sse_indices.production.watching.alerts import alert
 
-    serve(Workspace.from_environment(), port, say)
+    workspace = Workspace.from_environment()
+    try:
+        serve(workspace, port, say)
+    except StoreError as error:
+        alert(workspace, "service failed", str(error), say)
+        raise
 
 
 @commands.command()

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from pipelines.cli.alerting import show_undelivered
 from pipelines.cli.options import (
     AsOf,
     Day,
@@ -33,6 +34,7 @@ def status(
     from sse_indices.store.configuration import read_configuration
     from sse_indices.store.rows import Rows
 
+    show_undelivered(as_result=output is Format.TABLE)
     with reading() as connection:
         rows, blocks = queries.status(connection), findings.blocks(connection).records()
         generated = read_configuration(connection).generated

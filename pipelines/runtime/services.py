@@ -35,6 +35,7 @@ from sse_indices.environment.workspace import Workspace
 from sse_indices.errors import SseIndicesError, UsageError
 from sse_indices.production.session import Session, open_session
 from sse_indices.production.watching.alerts import alert
+from sse_indices.production.watching.outbox import send_waiting
 from sse_indices.store import locks
 from sse_indices.store.database import as_store_error
 from sse_indices.store.server import revive
@@ -147,6 +148,7 @@ class _Services:
         """Reload the definitions when they would differ, restart the embedded database, and prune old runs."""
         session, said, prune_at = self._session, None, time.monotonic()
         for _ in self._ticks(_WATCH_SECONDS):
+            send_waiting(session.workspace, session.report, patiently=True)
             try:
                 revive(session.workspace)
                 if (now := _shape(session)) != shape:

@@ -1,61 +1,71 @@
-"""Tell the user's webhook of a failure, a block or a restatement."""
+"""Tell the user's webhook of a failure, a hold or a restatement. Failing to do so stops nothing."""
 
 from __future__ import annotations
 
 import hashlib
-import logging
 import shutil
-from collections.abc import Callable
+from contextlib import suppress
 
 from sqlalchemy import Connection
 
-from sse_indices.environment.workspace import Workspace
+from sse_indices.environment.workspace import WEBHOOK_VARIABLE, Workspace
+from sse_indices.errors import SourceError, UsageError
+from sse_indices.production.watching import outbox
+from sse_indices.production.watching.outbox import Report
+from sse_indices.production.watching.webhook import Message, NotDeliveredError, format_of, post
 
-# What has been sent is noted in files, because the database may be the very thing that failed.
-_SENT = "alerts"
-_SECONDS = 10
+# It has an empty file for each alert that was raised since the last run that succeeded.
+_RAISED = "alerts"
 
 
-def alert(
-    workspace: Workspace, event: str, message: str, report: Callable[[str], None], run_id: str | None = None
-) -> None:
-    """Each message is sent once, until a run succeeds. Failing to send stops nothing."""
-    if not (url := workspace.settings.webhook_url):
+def worded(event: str, message: str, run_id: str | None = None) -> Message:
+    """Every text begins with `sse-indices`, so that a robot can have that as its keyword."""
+    return Message(f"sse-indices: {event}. {message}", event, message, run_id)
+
+
+def alert(workspace: Workspace, event: str, message: str, report: Report, run_id: str | None = None) -> None:
+    """Send an alert, or keep it until the webhook takes it. The same one is not repeated until a run succeeds."""
+    if not workspace.settings.webhook_url:
         return
-    sent = workspace.folder(_SENT) / hashlib.sha256(message.encode(errors="replace")).hexdigest()
+    raised = workspace.home / _RAISED / hashlib.sha256(message.encode(errors="replace")).hexdigest()
     event = "blocked" if message.startswith("Blocked") else event
-    if not sent.exists() and _post(url, event, message, report, run_id):
-        (workspace.folder(_SENT) / sent.name).touch()
+    if raised.exists():
+        outbox.send_waiting(workspace, report)
+    elif outbox.send(workspace, worded(event, message, run_id), report):
+        with suppress(OSError, UsageError):
+            (workspace.folder(_RAISED) / raised.name).touch()
 
 
 def announce_restatement(
-    workspace: Workspace, connection: Connection, index_code: str, report: Callable[[str], None], run_id: str
+    workspace: Workspace, connection: Connection, index_code: str, report: Report, run_id: str
 ) -> None:
-    """The message waits in the database until the webhook has taken it, so that none is lost."""
+    """Send the message that a restatement stored in its own transaction, and then commit its removal."""
     from sse_indices.store.levels import index_states, update_index
 
-    url, message = workspace.settings.webhook_url, index_states(connection)[index_code]["unannounced"]
-    if message and (not url or _post(url, "restatement", message, report, run_id)):
+    if not (message := index_states(connection)[index_code]["unannounced"]):
+        return
+    if not workspace.settings.webhook_url or outbox.send(
+        workspace, worded("restatement", message, run_id), report
+    ):
         update_index(connection, index_code, unannounced=None)
         connection.commit()
 
 
-def _post(url: str, event: str, message: str, report: Callable[[str], None], run_id: str | None) -> bool:
-    import httpx
+def clear_alerts(workspace: Workspace, report: Report = lambda message: None) -> None:
+    """Call it when a run has succeeded. What still waits is sent, and a fault that returns is reported anew."""
+    shutil.rmtree(workspace.home / _RAISED, ignore_errors=True)
+    outbox.send_waiting(workspace, report)
 
-    body = {"text": f"sse-indices: {event}. {message}", "event": event, "message": message, "run_id": run_id}
-    # These log each URL, and a webhook's URL is its secret.
-    for name in ("httpx", "httpcore"):
-        logging.getLogger(name).setLevel(logging.WARNING)
+
+def send_test_alert(workspace: Workspace, report: Report) -> str:
+    """Send a test message and then any alert that waits. Return the format; raise if the test was not taken."""
+    if not workspace.settings.webhook_url:
+        raise UsageError(
+            f"No webhook is set. Put webhook_url in {workspace.home / 'settings.toml'}, or set {WEBHOOK_VARIABLE}."
+        )
     try:
-        status = httpx.post(url, json=body, timeout=_SECONDS).status_code
-    except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
-        report(f"The webhook could not be reached ({type(error).__name__}).")
-        return False
-    if status >= 300:
-        report(f"The webhook answered with status {status}.")
-    return status < 300
-
-
-def clear_alerts(workspace: Workspace) -> None:
-    shutil.rmtree(workspace.home / _SENT, ignore_errors=True)
+        post(workspace.settings, worded("test", "Alerts from this workspace will arrive here."))
+    except NotDeliveredError as error:
+        raise SourceError(f"{error} It was sent in the format {format_of(workspace.settings)}.") from None
+    outbox.send_waiting(workspace, report)
+    return format_of(workspace.settings)
