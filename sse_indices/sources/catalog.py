@@ -179,6 +179,14 @@ class Catalog:
             keys = {key for _, of_day in keys_by_day(self._staging, days) for key in of_day}
         return sorted({source_file(self._staging, key) for key in keys})
 
+    def price_files(self, days: Iterable[date]) -> dict[SourceFile, tuple[date, date]]:
+        """The files whose bars count on these days, each with the first and the last such day."""
+        spans: dict[str, tuple[date, date]] = {}
+        for stamp, keys in sorted(keys_by_day(self._staging, days)):
+            day = stamp.date()
+            spans |= {key: (spans[key][0] if key in spans else day, day) for key in keys}
+        return {source_file(self._staging, key): span for key, span in spans.items()}
+
     def written_at(self, days: Iterable[date]) -> dict[pd.Timestamp, datetime]:
         """When the newest file with bars of each day was written, in UTC. Days without prices are left out."""
         times = {key: file.modified for key, file in self._staging.files.items()}
