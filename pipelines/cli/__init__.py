@@ -11,6 +11,7 @@ import sys
 import typer
 
 from pipelines.cli import alerting, checking, gate, operating, reading, reports
+from pipelines.cli.language import with_language_option
 from pipelines.cli.output import with_out_option
 from sse_indices.errors import SseIndicesError
 
@@ -24,7 +25,7 @@ app = typer.Typer(
 )
 for module in (operating, gate, reading, reports, checking, alerting):
     for command in module.commands.registered_commands:
-        command.callback = command.callback and with_out_option(command.callback)
+        command.callback = command.callback and with_language_option(with_out_option(command.callback))
     app.add_typer(module.commands)
 
 

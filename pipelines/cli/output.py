@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pipelines.cli.language import chosen_translator
 from sse_indices.environment.files import write_atomically
 from sse_indices.errors import UsageError
 from sse_indices.reports.text import as_text, display_width
@@ -72,18 +73,20 @@ def say(message: str) -> None:
 
 
 def show(rows: Rows, output: Format = Format.TABLE) -> None:
-    if output is Format.XLSX:
-        from sse_indices.reports.spreadsheet import workbook
+    from sse_indices.reports.client_tables import client_workbook, for_terminal, in_language
 
-        _save(workbook({"table": rows}))
+    t = chosen_translator()
+    if output is Format.XLSX:
+        _save(client_workbook({t("table"): rows}, t))
     elif output is Format.JSON:
-        text = json.dumps(rows.records(), ensure_ascii=False, default=lambda day: day.isoformat(), indent=1)
+        records = in_language(rows, t).records()
+        text = json.dumps(records, ensure_ascii=False, default=lambda day: day.isoformat(), indent=1)
         show_text(text + "\n")
     elif output is Format.CSV:
         # Without the byte order mark Excel garbles the Chinese in a file.
-        show_text("\ufeff" * bool(_destination.get()) + _csv(rows))
+        show_text("\ufeff" * bool(_destination.get()) + _csv(in_language(rows, t)))
     else:
-        show_text(_table(rows) + "\n", for_terminal=True)
+        show_text(_table(for_terminal(rows, t)) + "\n", for_terminal=True)
 
 
 def show_text(text: str, *, for_terminal: bool = False) -> None:

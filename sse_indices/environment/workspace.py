@@ -16,6 +16,7 @@ HOME_VARIABLE = "SSE_INDICES_HOME"
 DATABASE_VARIABLE = "SSE_INDICES_DATABASE_URL"
 WEBHOOK_VARIABLE = "SSE_INDICES_WEBHOOK_URL"
 SQL_VARIABLE = "SSE_INDICES_SQL_URL"
+LANGUAGE_VARIABLE = "SSE_INDICES_LANGUAGE"
 LANGUAGES = ("en", "zh")
 _CHOICES = {
     "executor": ("in-process", "celery"),
@@ -110,6 +111,7 @@ class Workspace:
         values["data"] = tuple(self.home / Path(str(each)).expanduser() for each in values.get("data", ()))
         values["sources"] = tuple(map(str, values.get("sources", ())))
         values["sql_url"] = os.environ.get(SQL_VARIABLE) or values.get("sql_url")
+        values["language"] = os.environ.get(LANGUAGE_VARIABLE) or values.get("language", "en")
         values["suites"] = self.home / "suites"
         try:
             values["mappings"] = parse_mappings(values.get("mappings", []))

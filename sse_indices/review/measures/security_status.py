@@ -7,14 +7,13 @@ from datetime import date
 import pandas as pd
 
 from sse_indices.model.market import Market, price_free
+from sse_indices.model.sectors import SECTORS_BEFORE_2021
 from sse_indices.model.timeline import Timeline
 
 ST_PATTERN = "ST|退"
 MAIN_LINE_SHARE = 0.5
 LARGEST_LINE_SHARE = 0.3
 ELEVEN_SECTORS_FROM = date(2021, 12, 13)
-# Until 2021-12 the provider numbered the sectors 00 to 09.
-_SECTORS_BEFORE_2021 = {f"{old:02}": str(10 + 5 * old) for old in range(10)}
 
 
 @price_free
@@ -112,7 +111,7 @@ def _classified(segments: pd.DataFrame) -> pd.Series:
 
 
 def csi_sectors(industries: pd.Series) -> pd.Series:
-    return industries.str[:2].replace(_SECTORS_BEFORE_2021)
+    return industries.str[:2].replace(SECTORS_BEFORE_2021)
 
 
 def sectors(industries: pd.Series) -> pd.Series:
