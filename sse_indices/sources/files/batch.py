@@ -220,7 +220,7 @@ class Batch:
             problems = self._columns[column.name].problems if column.name in self else None
             if not column.optional and self[column.name].null_count:
                 empty = self.empty(column.name) & chosen
-                if excused is not None and column.kind is Kind.NUMBER:
+                if excused is not None and column.kind in (Kind.NUMBER, Kind.COUNT):
                     empty &= ~excused
                 if empty.any():
                     problems = pc.if_else(empty, "is empty", problems)

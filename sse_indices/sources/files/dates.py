@@ -27,17 +27,31 @@ _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}){_TIME}")
 _DAY_MONTH = re.compile(rf"(?P<day>\d\d?)[- ]?(?P<month>[a-z]{{3,9}})\.?[- ,]*(?P<year>\d{{4}}){_TIME}")
 _MONTH_DAY = re.compile(rf"(?P<month>[a-z]{{3,9}})\.? (?P<day>\d\d?),? (?P<year>\d{{4}}){_TIME}")
 _ZONED = re.compile(r"\d{4}-\d\d-\d\d[t ][\d:.]+(?:z|[+-]\d\d:?\d\d)")
-# What databases write for "not yet" and "never".
-_NO_DATE = re.compile(r"0(?:\.0)?|0000-?00-?00|(?:[29]999[-/]?12[-/]?31|2200[-/]?0?1[-/]?0?1)(?:[t ].*|\.0)?")
+# What vendors and databases write for "not yet" and "never".
+_NO_DATE = re.compile(
+    r"(?:0|-1|9{8})(?:\.0)?|nan|至今|暂?无|未公布|待定"
+    r"|(?:0000[-/]?0?0[-/]?0?0|0001[-/]?0?1[-/]?0?1|1899[-/]?12[-/]?3[01]|1900[-/]0?1[-/]0?0|1753-01-01"
+    r"|[29]999[-/]?\d\d?[-/]?\d\d?|2200[-/]?0?1[-/]?0?1|2262-04-11|4712-12-31)(?:[t ].*|\.0)?"
+)
+# Up to the first of these and from the second, a day stands for "none" in a column that may have none.
+_ZERO_DAY, _FAR_DAY = date(1970, 1, 1), date(2099, 1, 1)
 
 
 class DateColumn:
     """Reads one column of a file. 03/04/2020 is read only if its other cells show which part is the day."""
 
-    def __init__(self) -> None:
+    def __init__(self, may_have_none: bool = False) -> None:
+        self._may_have_none = may_have_none
         self._day_first: set[bool] = set()
 
     def parse(self, cells: pa.Array) -> Parsed:
+        parsed = self._parse(cells)
+        if not self._may_have_none:
+            return parsed
+        real = pc.and_(pc.greater(parsed.values, _ZERO_DAY), pc.less(parsed.values, _FAR_DAY))
+        return Parsed(pc.if_else(real, parsed.values, None), parsed.problems)
+
+    def _parse(self, cells: pa.Array) -> Parsed:
         if pa.types.is_date(cells.type) or pa.types.is_string(cells.type):
             with suppress(pa.ArrowInvalid):
                 days = cells.cast(pa.date32())
@@ -72,6 +86,8 @@ def _parse(text: str, day_first: bool | None = None) -> date | None:
         return _date(found[1], found[2], found[3])
     if re.fullmatch(r"\d{5}(?:\.\d+)?", text) and int(text[:5]) in _SERIALS:
         return _EXCEL_EPOCH + timedelta(days=int(text[:5]))
+    if re.fullmatch(r"[6-9]\d{11}|1\d{12}", text):  # milliseconds since 1970
+        return datetime.fromtimestamp(int(text) / 1000, _BEIJING).date()
     if found := _YEAR_LAST.fullmatch(text):
         if day_first is None and int(found[1]) != int(found[2]):
             raise ValueError("is ambiguous: the day or the month may come first; write it as 2020-06-15")

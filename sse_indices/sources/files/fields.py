@@ -128,6 +128,13 @@ class Field:
         return self.kind in (Kind.NUMBER, Kind.COUNT)
 
     @property
+    def may_have_no_date(self) -> bool:
+        """Whether it dates something that may never happen. A start may truly be given as 1900-01-01."""
+        return self.name not in ("date", "start_date", "list_date", "period_end") or (
+            self.optional and self.name == "period_end"
+        )
+
+    @property
     def measure(self) -> Measure:
         return Measure.SHARES if self.kind is Kind.COUNT else _MEASURES.get(self.name, Measure.MONEY)
 

@@ -8,7 +8,7 @@ from enum import Enum, auto
 from typing import TYPE_CHECKING
 
 from sse_indices.sources.files.fields import Field
-from sse_indices.sources.files.headers import Heading, whole
+from sse_indices.sources.files.headers import Heading, squeeze, whole
 
 if TYPE_CHECKING:
     from sse_indices.sources.files.batch import Batch
@@ -27,7 +27,7 @@ class Layout:
     """With no `convert` the layout is known but of no use, and `remark` says why.
 
     `table` is set for our own format. In `bars` a code may be an index's. A layout that
-    `compares_rows` gets a sheet's rows all at once.
+    `compares_rows` gets a sheet's rows all at once. A file with any heading in `unless` has another layout.
     """
 
     name: str
@@ -39,6 +39,7 @@ class Layout:
     proof: Proof = Proof.COLUMNS
     bars: bool = False
     compares_rows: bool = False
+    unless: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,8 @@ def _fit(
     layout: Layout, headings: Sequence[Heading], columns: dict[str, list[int]], from_name: Collection[str]
 ) -> Match:
     match = Match(layout, headings)
+    if any(squeeze(name) in columns for name in layout.unless):
+        return Match(layout, headings, missing=[wanted.name for wanted in layout.fields])
     for wanted in layout.fields:
         spellings = (whole(wanted.headed),) if wanted.headed else wanted.spellings
         found = next((columns[name] for name in spellings if name in columns), None)

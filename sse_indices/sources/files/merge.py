@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sse_indices.errors import Fault
-from sse_indices.model.tables import NAMES, PRICES, Table
+from sse_indices.model.tables import NAMES, PRICES, SECURITIES, Table
 from sse_indices.review.measures.security_status import ST_PATTERN
 from sse_indices.sources.files.faults import STOCK_FAULTS_KEPT, as_odd_row, row_fault
 from sse_indices.sources.files.streams import DAILY_NAMES, FEEDS
@@ -62,8 +62,8 @@ def merge(table: Table, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Fault]]
     if not (unreadable | frame["conflict"]).any():
         return frame, []
     odd: list[Fault] = []
-    if table in (NAMES, DAILY_NAMES) and frame["conflict"].any():
-        frame, odd = _settle_names(frame)
+    if table in (NAMES, DAILY_NAMES, SECURITIES) and frame["conflict"].any():
+        frame, odd = _settle_names(table, frame)
         unreadable = unreadable[frame.index]
     bad = unreadable | frame["conflict"]
     rivals = conflicts(table, frame[frame["conflict"] & ~unreadable])
@@ -75,21 +75,23 @@ def merge(table: Table, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Fault]]
     return frame[~bad], [*faults, *odd]
 
 
-def _settle_names(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Fault]]:
+def _settle_names(table: Table, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Fault]]:
     """The rules read only ST status from a name, so of two names that agree on it either will do."""
     rivals = frame[frame["conflict"]]
     status = rivals["name"].str.contains(ST_PATTERN).astype("Int8").mask(rivals["fault"].notna(), -1)
-    groups = status.groupby(group_numbers(rivals, NAMES.key))
-    alike = rivals[(groups.transform("nunique") == 1) & (status >= 0)]
+    others = [name for name in table.names if name != "name"]
+    versions = pd.Series(group_numbers(rivals.assign(status=status), [*others, "status"]), rivals.index)
+    alike = rivals[(versions.groupby(group_numbers(rivals, table.key)).transform("nunique") == 1) & (status >= 0)]
     frame = frame.assign(conflict=frame["conflict"] & ~frame.index.isin(alike.index))
     outcome = "they agree on ST status, so the later row was taken"
-    odd: list[Fault] = [as_odd_row(fault, outcome) for fault in listed(conflicts(NAMES, alike), NAMES.name)]
-    return frame.drop(alike.index[alike.duplicated(list(NAMES.key), keep="last")]), odd
+    faults = listed(conflicts(table, alike), FEEDS.get(table.name, table.name))
+    odd: list[Fault] = [as_odd_row(fault, outcome) for fault in faults]
+    return frame.drop(alike.index[alike.duplicated(list(table.key), keep="last")]), odd
 
 
 def merge_prices(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Fault], dict[str, str]]:
     """The good rows, the faults, and each day's digest."""
-    frame = winners(PRICES, frame)
+    frame = _settle_empty_volumes(winners(PRICES, frame))
     unreadable = frame["fault"].notna()
     bad = unreadable | frame["conflict"]
     idle = frame["volume"] == 0
@@ -104,6 +106,21 @@ def merge_prices(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Fault], dict[s
     if good.all():
         return frame, faults, _day_digests(frame)
     return frame[good], faults, _day_digests(frame[good | bad])
+
+
+def _settle_empty_volumes(frame: pd.DataFrame) -> pd.DataFrame:
+    """A bar with no volume is a halted day if its price stands still. If it moves, the volume was lost."""
+    unstated = frame["volume"].isna() & frame["fault"].isna()
+    if not unstated.any():
+        return frame
+    close = frame["close"].where(frame["close"] > 0)
+    last = close.groupby(frame["code"]).ffill().groupby(frame["code"]).shift()
+    reference = frame["prev_close"].where(frame["prev_close"] > 0).fillna(last)
+    moved = unstated & ((close - reference).abs() >= _HALF_A_FEN) & ~((close - last).abs() < _HALF_A_FEN)
+    lost = "volume is empty, but the close has moved, so the stock was not halted"
+    return frame.assign(
+        volume=frame["volume"].mask(unstated, 0.0), fault=frame["fault"].astype("str").mask(moved, lost)
+    )
 
 
 def _faults_of_day(day: pd.Timestamp, rows: pd.DataFrame) -> list[Fault]:

@@ -17,6 +17,8 @@ from sse_indices.sources.files.mapped import UNDECIDED, UNIT_EXAMPLES
 from sse_indices.sources.files.scan import DataFile
 
 _DAY = r"date|day|dt|time|日期|日$"
+# CSMAR's Indcd, Nindcd and Nnindcd are the regulator's classes, such as J66.
+_OTHER_SCHEMES = r"^n*indcd|csrc|wind|^sw|citic|gics|证监会|申万|中信"
 # Words that suggest a column, searched for in the squeezed heading.
 _SUGGESTIONS = {
     "code": r"code|ticker|symbol|secid|stkcd|^ric$|^sid$|代码",
@@ -26,7 +28,7 @@ _SUGGESTIONS = {
     "list_date": r"(?<!de)list.*(da|dt)|ipo.*(da|dt)|上市日",
     "delist_date": r"delist|退市|摘牌",
     "province": r"prov|省",
-    "industry_code": r"(?<!w)ind(?!ex).*(code|cd|id)|行业.*码",
+    "industry_code": rf"^(?!.*({_OTHER_SCHEMES})).*(ind(?!ex).*(code|cd|id)|行业.*码)",
     "close": r"^(?!.*(pre|prv|前|昨)).*(clos|cls|last|收盘)",
     "prev_close": r"(pre|prv).*(clos|cls)|ref.*(px|pr)|前收|昨收",
     "volume": r"vol(?!at)|qty|quantity|成交.*量",
@@ -47,6 +49,9 @@ _SUGGESTIONS = {
 _DERIVED = re.compile(r"adj|复权|pct|chg|change|yoy|growth|avg|ttm|增长|同比|环比|涨跌|率|市值|mv$|cap$")
 _TELLING = (Kind.NUMBER, Kind.COUNT, Kind.INDUSTRY_CODE)
 _COMMON = ("code", "index_code", "date", "name", "start_date", "announce_date", "period_end", "marker")
+# Headings that are no sign of a vendor.
+_USUAL = {name for table in TABLES.values() for field in fields_of(table) for name in field.spellings}
+_USUAL |= {"", "time", "day", "datetime", "index", "unnamed0", "type", "year", "month", "category", "factor"}
 _GUESSED = ("securities", "industries", "prices", "shares", "actions", "financials")
 
 
@@ -87,19 +92,27 @@ def _missing(match: Match) -> str:
 
 
 def _resembles(match: Match, hint: str | None) -> bool:
-    """A code and a date fit any table, so most of the columns that set this one apart must be there."""
-    if hint and match.layout.table == hint:
+    """Whether a file has enough of a layout's columns to be an incomplete export of it.
+
+    A code and a date fit any table. A vendor is named only for a heading that our own format does not have.
+    """
+    layout = match.layout
+    if hint and layout.table == hint:
         return True
-    telling = [f.name for f in match.layout.fields if not f.optional and f.name not in _COMMON]
-    headings = (match.headings[match.positions[name]] for name in telling if name in match.positions)
-    found = sum(heading.names.isdisjoint(("startdate", "enddate", "name")) for heading in headings)
-    return (
-        len(match.positions) >= 2 and found > 0 and 2 * found >= len(telling) + bool(not match.layout.table)
-    )
+    found = {name: match.headings[at].names for name, at in match.positions.items()}
+    if not layout.table:
+        peculiar = [name for name, names in found.items() if name == "marker" or names.isdisjoint(_USUAL)]
+        has_key = set(match.missing).isdisjoint(_COMMON)
+        if not peculiar or (has_key and any(f.is_number and f.name in found for f in layout.fields)):
+            return bool(peculiar)
+    telling = [f.name for f in layout.fields if not f.optional and f.name not in _COMMON]
+    count = sum(found[name].isdisjoint(("startdate", "enddate", "name")) for name in telling if name in found)
+    return len(found) >= 2 and count > 0 and 2 * count >= len(telling) + bool(not layout.table)
 
 
 def _likeness(match: Match, hint: str | None) -> float:
-    return len(match.positions) - len(match.missing) + 3 * (hint is not None and match.layout.table == hint)
+    found = len(match.positions.keys() - {"marker"})
+    return found - len(match.missing) / 2 + 3 * (hint is not None and match.layout.table == hint)
 
 
 def _is_clear(near: Sequence[Match], hint: str | None) -> bool:
@@ -169,6 +182,8 @@ def _proposal(
             remarks.append(
                 f"# {field.name} may be {listing}" if others else f"# No column is left for {field.name}"
             )
+        if field.kind is Kind.INDUSTRY_CODE:
+            remarks.append("# industry_code must be CSI's eight digits, such as 40101010")
         if (
             field.is_number
             and field.measure not in (Measure.PRICE, Measure.POINTS)

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -15,6 +16,10 @@ from sse_indices.sources.files.headers import UNITS, Measure
 
 # Past this a count is no longer exact as a float, and no price or sum of money is anywhere near.
 _LARGEST = 2.0**53
+# What a database or a program leaves in a 32-bit column when the true figure does not fit.
+_OVERFLOWS = (2.0**31 - 1, -(2.0**31), 2.0**32 - 1)
+# What bars have in place of a figure on a halted day. In other tables these may hide a lost value.
+HALT_MARKS = frozenset({"停牌", "停牌一天", "全天停牌", "halted", "suspended", "nan", "#n/a", "#n/a n/a"})
 _NUMBER = re.compile(r"([+-]?)[¥]? ?([0-9.,' ]*[0-9]\.?)(?:e([+-]?[0-9]{1,3}))? ?([%万亿千百]*[元股手]?)")
 _PLAIN = r"[0-9]+\.?[0-9]*|\.[0-9]+"
 _GROUPED = r"[1-9][0-9]{0,2}(?:[,' ][0-9]{3})+(?:\.[0-9]*)?"
@@ -39,6 +44,7 @@ class NumberStyle:
     delimiter: str | None
     marks: set[str] = field(default_factory=set)
     notes: set[str] = field(default_factory=set)
+    blanks: frozenset[str] = EMPTY
 
     def learn(self, columns: Iterable[pa.Array]) -> None:
         if self.delimiter in (None, ",") or self.marks:
@@ -86,13 +92,15 @@ class NumberStyle:
             values = _cast(text, power)
             if values is None:
                 values = _cast(self._tidy(text), power)
-        if values is None or pc.any(pc.invert(pc.less(pc.abs(values), _LARGEST))).as_py():
+        if values is None:
             return None
-        return values
+        numbers = values.drop_null().to_numpy()
+        large = numbers[~(np.abs(numbers) < _OVERFLOWS[0])]
+        return values if (np.abs(large) < _LARGEST).all() and not np.isin(large, _OVERFLOWS).any() else None
 
     def _tidy(self, text: pa.Array) -> pa.Array:
         text = pc.utf8_trim_whitespace(text)
-        text = pc.if_else(pc.is_in(text, pa.array(sorted(EMPTY))), None, text)
+        text = pc.if_else(pc.is_in(text, pa.array(sorted(self.blanks))), None, text)
         if self.delimiter not in (None, ",") and not self.marks:
             return text
         grouped = pc.match_substring_regex(text, r"^-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?$")
@@ -100,8 +108,10 @@ class NumberStyle:
 
     def _parse(self, text: str, measure: Measure, power: int, whole: bool) -> float | None:
         text = plain(text).lower().replace("−", "-").replace("’", "'")
-        if text in EMPTY:
+        if text in self.blanks:
             return None
+        if re.fullmatch(r"#{3,}|\*{3,}", text):
+            raise ValueError("marks a number that did not fit its column; widen the column and export again")
         if text.startswith("(") and text.endswith(")"):
             text = "-" + text[1:-1]
         found = _NUMBER.fullmatch(text)
@@ -122,6 +132,8 @@ class NumberStyle:
         value = float(f"{sign}{re.sub(r'[^0-9.]', '', digits)}e{int(exponent or 0) + power}")
         if abs(value) >= _LARGEST:
             raise ValueError("is too large")
+        if value in _OVERFLOWS:
+            raise ValueError("is the limit of a 32-bit integer, so the true figure was probably cut off")
         return value
 
 

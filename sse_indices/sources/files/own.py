@@ -31,7 +31,9 @@ def give_bars(batch: Batch) -> None:
         batch.copy("close", "level")
         batch.give("official_levels", index)
         batch.skip(index, None)
-    batch.give("prices", excused=batch.numbers("volume") == 0)
+    # With no trades stated, the merge decides by the close whether the stock was halted.
+    untraded = batch.empty("volume") & (batch.empty("amount") | (batch.numbers("amount") == 0))
+    batch.give("prices", excused=untraded | (batch.numbers("volume") == 0))
 
 
 def give_actions(batch: Batch) -> None:

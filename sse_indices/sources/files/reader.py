@@ -42,6 +42,8 @@ _DAMAGE = (
 )  # fmt: skip
 _EMPTY = "it is empty"
 _TDX_TITLE = re.compile(r"\s*(\d{6}) .*线")
+# Vendors' tables that a few of their columns cannot tell from another. The name then stands for a marker column.
+_TOLD_BY_NAME = ("bak_basic", "bak_daily")
 _NOT_NEEDED = re.compile(r"open|high|low|开盘价?|最高价?|最低价?|unnamed.*|_*index.*", re.I)
 
 
@@ -176,6 +178,7 @@ def _recognise(file: DataFile, sheet: Sheet, mappings: Sequence[MappedLayout]) -
         if not "".join(header.cells).strip():
             continue
         from_name = {"code": code_in_name(name) or _code_in_title(header), "date": date_in_name(name)}
+        from_name |= {table: table for table in _TOLD_BY_NAME if table in "/".join(file.parts[1:]).lower()}
         given = {key: value for key, value in from_name.items() if value}
         matches = _matches(tuple(header.cells), frozenset(given), mapped)
         match = next((match for match in matches[: len(mapped)] if not match.missing), None)

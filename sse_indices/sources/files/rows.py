@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from sse_indices.errors import Fault
 from sse_indices.model.tables import PRICES, Kind
 from sse_indices.sources.files.batch import Batch, Tally
-from sse_indices.sources.files.cells import Mask, Parsed, as_text, mask, parse_each, plain
+from sse_indices.sources.files.cells import EMPTY, Mask, Parsed, as_text, mask, parse_each, plain
 from sse_indices.sources.files.codes import INDEX, SKIP, are_canonical
 from sse_indices.sources.files.column_units import ColumnUnits
 from sse_indices.sources.files.dates import DateColumn
@@ -21,7 +21,7 @@ from sse_indices.sources.files.fields import Field
 from sse_indices.sources.files.headers import heading
 from sse_indices.sources.files.layout import Match
 from sse_indices.sources.files.limits import UnreadableError
-from sse_indices.sources.files.numbers import NumberStyle
+from sse_indices.sources.files.numbers import HALT_MARKS, NumberStyle
 from sse_indices.sources.files.sheets import Block, Header
 
 _REMARK = re.compile(
@@ -42,9 +42,9 @@ class RowReader:
     def __init__(self, header: Header, match: Match, tally: Tally) -> None:
         self._match, self._tally = match, tally
         self._fields = [field for field in match.layout.fields if field.name in match.positions]
-        self._numbers = NumberStyle(header.delimiter)
+        self._numbers = NumberStyle(header.delimiter, blanks=EMPTY | HALT_MARKS if match.layout.bars else EMPTY)
         self.notes = self._numbers.notes
-        self._dates = {field.name: DateColumn() for field in match.layout.fields}
+        self._dates = {field.name: DateColumn(field.may_have_no_date) for field in match.layout.fields}
         row = header.last_row or None
         if match.doubled:
             raise UnreadableError(f"more than one column is headed {match.doubled[0]!r}", row)

@@ -23,6 +23,8 @@ _BAR = np.dtype(
         ("spare", "<u4"),
     ]
 )
+# A volume too large for its four bytes is kept in lots. `spare` then has this mark, and the odd shares below it.
+_IN_LOTS = 0xC36400
 _COLUMNS = ("date", "close", "volume", "amount")
 
 
@@ -45,6 +47,8 @@ class TdxDaySheet:
 
     def blocks(self, header: Header, wanted: Collection[int]) -> Iterator[Block]:
         bars = self._bars
-        columns = (bars["date"], bars["close"] / 100, bars["volume"], bars["amount"].astype(np.float64))
+        mark, odd_shares = np.divmod(bars["spare"], 256)
+        volume = np.where(mark == _IN_LOTS, bars["volume"].astype(np.int64) * 100 + odd_shares, bars["volume"])
+        columns = (bars["date"], bars["close"] / 100, volume, bars["amount"].astype(np.float64))
         if len(bars):
             yield Block(np.arange(1, len(bars) + 1), {at: pa.array(columns[at].copy()) for at in wanted})

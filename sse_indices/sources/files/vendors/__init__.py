@@ -13,6 +13,7 @@ _MODULES = (
     "csmar",
     "tushare",
     "baostock",
+    "qmt",
     "joinquant",
     "tdx",
     "market_caps",

@@ -39,7 +39,9 @@ def count(name: str, spelled: str = "", optional: bool = False, power: int = 0) 
 
 
 def unused(name: str, columns: str, why: str) -> Layout:
-    return Layout(name, tuple(Field(column) for column in columns.split()), remark=why)
+    """A layout that is recognised and skipped. In `columns`, a bar parts headings of which any will do."""
+    fields = (Field(column.rpartition("|")[2], spelled=column.replace("|", " ")) for column in columns.split())
+    return Layout(name, tuple(fields), remark=why)
 
 
 def giving(stream: str) -> Callable[[Batch], None]:

@@ -30,6 +30,10 @@ def _give_bars(batch: Batch) -> None:
 
 
 def _give_companies(batch: Batch) -> None:
+    if "status" not in batch:
+        batch.tally.notes.add("it has no Statco, so no stock is known to be delisted; export Statco and Statdt too")
+        batch.put("status", "A")
+        batch.put("priority", -1)
     delisted = batch.among("status", "D")
     batch.refuse(
         "delist_date",
@@ -152,8 +156,8 @@ LAYOUTS = (
             _CODE,
             text("name", "Stknme"),
             day("list_date", "Listdt"),
-            text("status", "Statco"),
-            day("delist_date", "Statdt"),
+            text("status", "Statco", optional=True),
+            day("delist_date", "Statdt", optional=True),
             text("province", optional=True),
         ),
         ("securities",),

@@ -16,6 +16,9 @@ from sse_indices.sources.files.own import give_bars, give_securities
 from sse_indices.sources.files.vendors import common
 from sse_indices.sources.files.vendors.common import CODE, count, day, giving, number, text, unused
 
+# Above the largest company's, with room to grow.
+_MOST_SHARES = 5e11
+
 
 def _choose_reports(batch: Batch) -> Batch:
     consolidated = batch.among("report_type", "1", "4", "5") | batch.empty("report_type")
@@ -31,6 +34,20 @@ def _give_bars(batch: Batch) -> None:
     give_bars(batch)
     if "total_shares" in batch and "negotiable_shares" in batch:
         common.give_daily_shares(batch)
+
+
+def _give_backup_counts(batch: Batch) -> None:
+    """bak_basic has daily_basic's columns in 100 millions, to two decimals. It yields to exact counts."""
+    if (batch.numbers("total_shares") > _MOST_SHARES).any():
+        # No company is that large, so this is daily_basic with the stocks' particulars joined to it.
+        for name in ("total_shares", "negotiable_shares"):
+            batch.derive(name, np.round(batch.numbers(name) / 10_000), name)
+        batch.tally.notes.add("its share counts are too large for bak_basic, so they were read in 10,000s")
+    else:
+        batch.put("priority", -1)
+        batch.put("noise", 499_999.0)
+        batch.tally.notes.add("its share counts were read in 100 millions, and are good only to a million shares")
+    common.give_daily_shares(batch)
 
 
 def _give_calendar(batch: Batch) -> None:
@@ -59,6 +76,10 @@ _DAILY_SHARES = (
 )
 
 LAYOUTS = (
+    # These have the columns of a table below, with another meaning.
+    unused("Tushare bak_daily", "ts_code trade_date close swing|selling|float_mv|bak_daily", "its units differ from daily's; export daily"),
+    unused("Tushare stk_weekly_monthly", "ts_code trade_date vol freq", "its bars are not daily"),
+    unused("Tushare new_share", "ts_code ipo_date issue_date", "listings are read from stock_basic"),
     Layout(
         "Tushare daily",
         (
@@ -74,6 +95,17 @@ LAYOUTS = (
         ),
         convert=_give_bars,
         bars=True,
+    ),
+    Layout(
+        "Tushare bak_basic",
+        (
+            CODE,
+            common.DATE,
+            *(replace(field, power=8) for field in _DAILY_SHARES[:2]),
+            text("bak_basic", "industry bvps holder_num per_undp liquid_assets"),
+        ),
+        convert=_give_backup_counts,
+        unless=("free_share", "total_mv", "circ_mv", "turnover_rate"),
     ),
     Layout("Tushare daily_basic", (CODE, common.DATE, *_DAILY_SHARES), convert=common.give_daily_shares),
     Layout(
