@@ -8,9 +8,11 @@ from datetime import date
 
 import pytest
 
+from sse_indices.environment.mappings import ColumnMapping
 from sse_indices.environment.workspace import SQL_VARIABLE, Workspace
 from sse_indices.errors import SourceError, SseIndicesError, UsageError
 from sse_indices.sources.catalog import Catalog, folders_signature
+from sse_indices.sources.sql.query import as_subquery
 from sse_indices.sources.vendors import FetchRequest, find_vendor
 from sse_indices.store.server import database, revive
 from tests.sources.files.folders import only_fault, rows, write
@@ -186,3 +188,28 @@ def test_a_second_database_by_its_own_variable(desk, monkeypatch, tmp_path):
         desk.fetch(settings)
     monkeypatch.setenv("NAMES_URL", f"sqlite:///{tmp_path}/names.db")
     assert rows(desk.fetch(settings), "names") == [("600000.SH", "2020-01-01", "甲")]
+
+
+@pytest.mark.parametrize(
+    ("given", "added"),
+    [
+        ("SELECT * FROM bars ORDER BY dt", True),
+        ("select [top] from bars where note = 'offset' order\n by [dt] desc", True),
+        ("SELECT (SELECT TOP 1 px FROM bars) AS px FROM bars ORDER BY 1", True),
+        ("SELECT TOP(5) * FROM bars ORDER BY dt", False),
+        ("SELECT * FROM bars ORDER BY dt OFFSET 5 ROWS", False),
+        (
+            "SELECT ROW_NUMBER() OVER (ORDER BY dt) AS n FROM bars /* order by */ WHERE a = ' ORDER BY '",
+            False,
+        ),
+    ],
+)
+def test_sql_server_gets_an_offset_after_an_order(given, added):
+    mapping = ColumnMapping("bars", query=f"{given}; -- oldest first")
+    assert as_subquery(mapping, "mssql") == given + " OFFSET 0 ROWS" * added
+    assert as_subquery(mapping, "postgresql") == given
+
+
+def test_a_leading_with_is_explained_on_sql_server():
+    with pytest.raises(UsageError, match="select from a view"):
+        as_subquery(ColumnMapping("bars", query=";WITH a AS (SELECT 1) SELECT * FROM a"), "mssql")

@@ -5,8 +5,8 @@ from __future__ import annotations
 import hashlib
 import json
 from collections import defaultdict
-from dataclasses import asdict, dataclass, field
-from datetime import datetime
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from sse_indices.environment.files import write_atomically
@@ -28,6 +28,8 @@ class Record:
     newest: str = ""
     # The last of its files that has been read into the tables. Their names sort by time.
     read_through: str = ""
+    # For levels: the day before which they have yet to be asked for.
+    asked_from: str = ""
 
 
 @dataclass
@@ -35,7 +37,9 @@ class State:
     """It only saves requests and work. Without it, the tables are made again from the files."""
 
     records: defaultdict[str, Record] = field(default_factory=lambda: defaultdict(Record))
+    # Until when the site, and its separate file host, are left alone after turning us away.
     resting_until: str = ""
+    files_resting_until: str = ""
 
 
 class Archive:
@@ -45,15 +49,15 @@ class Archive:
         self.state = State()
         try:
             saved = json.loads(self._state_file.read_bytes())
-            records = {name: Record(**values) for name, values in saved["records"].items()}
-            self.state = State(defaultdict(Record, records), saved["resting_until"])
+            records = {name: Record(**values) for name, values in saved.pop("records").items()}
+            self.state = State(defaultdict(Record, records), **saved)
         except (FileNotFoundError, ValueError, TypeError, KeyError, AttributeError):
             pass
 
     def save_state(self) -> None:
-        records = {name: asdict(record) for name, record in self.state.records.items()}
-        state = {"records": records, "resting_until": self.state.resting_until}
-        write_atomically(self._state_file, json.dumps(state, indent=1, sort_keys=True).encode())
+        write_atomically(
+            self._state_file, json.dumps(self.state, default=vars, indent=1, sort_keys=True).encode()
+        )
 
     def files(self, name: str) -> list[Path]:
         """Oldest first."""
@@ -64,6 +68,8 @@ class Archive:
         digest = hashlib.sha256(content).hexdigest()[:12]
         if (last := self.files(name)[-1:]) and last[0].stem.endswith(digest):
             return last[0]
+        if last:  # names must sort in the order of arrival, also within one run
+            now = max(now, fetched_at(last[0]) + timedelta(microseconds=1))
         suffix = next((suffix for start, suffix in _SUFFIXES.items() if content.startswith(start)), ".bin")
         path = self.home / name / f"{now:{_TIME}}-{digest}{suffix}"
         write_atomically(path, content)

@@ -25,8 +25,10 @@ _TOTAL_RETURN = {"000010": "H00010", "000015": "H00015", "000043": "H00043"}
 _FREE_FLOAT = ("000016", "000300", "000905", "000906", "000852")
 _FILES = "/static/html/csindex/public/uploads/file/autofile"
 # A closed day before every base date.
-_FIRST_LEVELS = date(2002, 1, 1)
+FIRST_LEVELS = date(2002, 1, 1)
 _LEVELS_ASKED_AGAIN = timedelta(days=14)
+# The site answers for two years within a second, and may take 30 s over four.
+_LONGEST_SPAN = timedelta(days=720)
 _CLOSE_IS_FINAL = time(15, 30)
 _SNAPSHOT = ["index_code", "date"]
 
@@ -133,7 +135,8 @@ class Levels(Offer):
     column: str
 
     def query(self, newest: date | None, end: date) -> Query:
-        start = min(newest, end) - _LEVELS_ASKED_AGAIN if newest else _FIRST_LEVELS
+        start = min(newest, end) - _LEVELS_ASKED_AGAIN if newest else FIRST_LEVELS
+        start = max(start, end - _LONGEST_SPAN)
         # The site may open its reply with a filler row for the day asked. On a closed day that is told apart.
         while TradingCalendar().is_trading_day(start):
             start -= timedelta(days=1)
@@ -155,7 +158,7 @@ class Levels(Offer):
         rows = self.table.conform(
             pd.DataFrame({"index_code": self.index_code, "date": list(closes), self.column: closes.values()})
         )
-        closed = TradingCalendar().days(_FIRST_LEVELS, last_close(fetched_at(path)))
+        closed = TradingCalendar().days(FIRST_LEVELS, last_close(fetched_at(path)))
         return rows[rows["date"].isin(closed) & rows[self.column].between(0, float("inf"), "neither")]
 
     def merge(self, held: pd.DataFrame, rows: pd.DataFrame, fetched: datetime) -> pd.DataFrame:

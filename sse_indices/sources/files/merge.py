@@ -81,7 +81,9 @@ def _settle_names(table: Table, frame: pd.DataFrame) -> tuple[pd.DataFrame, list
     status = rivals["name"].str.contains(ST_PATTERN).astype("Int8").mask(rivals["fault"].notna(), -1)
     others = [name for name in table.names if name != "name"]
     versions = pd.Series(group_numbers(rivals.assign(status=status), [*others, "status"]), rivals.index)
-    alike = rivals[(versions.groupby(group_numbers(rivals, table.key)).transform("nunique") == 1) & (status >= 0)]
+    alike = rivals[
+        (versions.groupby(group_numbers(rivals, table.key)).transform("nunique") == 1) & (status >= 0)
+    ]
     frame = frame.assign(conflict=frame["conflict"] & ~frame.index.isin(alike.index))
     outcome = "they agree on ST status, so the later row was taken"
     faults = listed(conflicts(table, alike), FEEDS.get(table.name, table.name))

@@ -42,7 +42,9 @@ class RowReader:
     def __init__(self, header: Header, match: Match, tally: Tally) -> None:
         self._match, self._tally = match, tally
         self._fields = [field for field in match.layout.fields if field.name in match.positions]
-        self._numbers = NumberStyle(header.delimiter, blanks=EMPTY | HALT_MARKS if match.layout.bars else EMPTY)
+        self._numbers = NumberStyle(
+            header.delimiter, blanks=EMPTY | HALT_MARKS if match.layout.bars else EMPTY
+        )
         self.notes = self._numbers.notes
         self._dates = {field.name: DateColumn(field.may_have_no_date) for field in match.layout.fields}
         row = header.last_row or None

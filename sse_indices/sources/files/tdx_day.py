@@ -48,7 +48,9 @@ class TdxDaySheet:
     def blocks(self, header: Header, wanted: Collection[int]) -> Iterator[Block]:
         bars = self._bars
         mark, odd_shares = np.divmod(bars["spare"], 256)
-        volume = np.where(mark == _IN_LOTS, bars["volume"].astype(np.int64) * 100 + odd_shares, bars["volume"])
+        volume = np.where(
+            mark == _IN_LOTS, bars["volume"].astype(np.int64) * 100 + odd_shares, bars["volume"]
+        )
         columns = (bars["date"], bars["close"] / 100, volume, bars["amount"].astype(np.float64))
         if len(bars):
             yield Block(np.arange(1, len(bars) + 1), {at: pa.array(columns[at].copy()) for at in wanted})

@@ -42,6 +42,7 @@ _CONNECT_SECONDS = 30
 # Other databases have no such statement. There the transaction is rolled back, as it is everywhere.
 _READ_ONLY = dict.fromkeys(("postgresql", "mysql", "mariadb", "oracle"), "SET TRANSACTION READ ONLY")
 _READ_ONLY["sqlite"] = "PRAGMA query_only = ON"
+_NOT_SQL = re.compile(r"""--[^\n]*|/\*.*?\*/|'[^']*'|"[^"]*"|`[^`]*`|\[[^\]]*\]""", re.S)
 _SORTS_BY_TIME = re.compile(r"\d{4}([-/.]?)\d\d\1\d\d")
 
 
@@ -51,7 +52,7 @@ class Query:
     def __init__(self, connection: Connection, mapping: ColumnMapping) -> None:
         self._connection, self.mapping = connection, mapping
         # As a subquery it can only be a SELECT. A colon is escaped so that it is not taken for a parameter.
-        statement = mapping.query.strip().rstrip(";").replace(":", r"\:")
+        statement = as_subquery(mapping, connection.dialect.name).replace(":", r"\:")
         self._all: Select[Any] = select(literal_column("*")).select_from(text(f"({statement}\n) q"))
         self.columns = list(connection.execute(self._all.where(text("1 = 0"))).keys())
         self.day_column = self._find_day_column()
@@ -105,6 +106,26 @@ class Query:
             f"The query {self.mapping.name} has {shorten(str(sample))!r} in {self.day_column}, which does not "
             "sort by day. Cast that column to a date in the query."
         )
+
+
+def as_subquery(mapping: ColumnMapping, dialect: str) -> str:
+    """The query's text, in a form that the database accepts between brackets."""
+    # Blanked to the same length, so that a word in a comment, a quotation or brackets is not taken for SQL.
+    outline = _NOT_SQL.sub(lambda found: (" " if found[0][0] in "-/" else "_") * len(found[0]), mapping.query)
+    end = len(outline.rstrip("; \t\r\n"))
+    if dialect != "mssql":
+        return mapping.query[:end]
+    while (flatter := re.sub(r"\([^()]*\)", " _ ", outline)) != outline:
+        outline = flatter
+    words = " ".join(outline.upper().replace(";", " ").split())
+    if words.startswith("WITH "):
+        raise UsageError(
+            f"The query {mapping.name} begins with WITH, which SQL Server does not allow in a subquery. "
+            "Write its parts as subqueries, or select from a view."
+        )
+    # SQL Server accepts ORDER BY in a subquery only with TOP or OFFSET.
+    unbounded = " ORDER BY " in words and not re.search(r"\b(TOP|OFFSET)\b", words)
+    return mapping.query[:end] + " OFFSET 0 ROWS" * unbounded
 
 
 def _texts(cells: Sequence[object]) -> pa.Array:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 _TEXT = frozenset({"name", "area", "province", "div_proc", "suspend_type", "l1_name", "l2_name"})
-_A_SHARE = r"(60\d|688)\d{3}\.SH"
+_A_SHARE = r"6\d{5}\.SH"
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def _typed(field: str, values: Sequence[object]) -> pd.Series | np.ndarray:
 
 
 def a_shares(rows: pd.DataFrame) -> pd.DataFrame:
-    """Without the other exchanges, B shares, depositary receipts and codes that are not numbers."""
+    """Shanghai's A shares and depositary receipts (689), as the readers of files keep them."""
     return rows[rows["ts_code"].str.fullmatch(_A_SHARE)]
 
 

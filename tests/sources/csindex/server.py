@@ -42,6 +42,7 @@ class ProviderServer(LoopbackServer):
 
     def __init__(self):
         self.files, self.closes, self.faults, self.calls, self.headers = {}, {}, {}, [], {}
+        self.spans = []
         super().__init__(_Handler)
 
     def weights(self, index, day, per_cent):
@@ -60,6 +61,7 @@ class ProviderServer(LoopbackServer):
         self.files[INDUSTRIES] = xlsx([["证券代码", "证券简称", *header], *rows])
 
     def levels_reply(self, indexCode, startDate, endDate):
+        self.spans.append((indexCode, startDate, endDate))
         days = {day.replace("-", ""): close for day, close in self.closes.get(indexCode, {}).items()}
         closes = [(day, close) for day, close in sorted(days.items()) if startDate <= day <= endDate]
         # The site opens with a copy of the first row, dated on the day asked for.

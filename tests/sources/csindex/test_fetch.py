@@ -5,6 +5,7 @@ from datetime import date, datetime
 import pytest
 
 from sse_indices.errors import SourceError, UsageError
+from sse_indices.model.calendar import TradingCalendar
 from sse_indices.sources.catalog import read_market
 from sse_indices.sources.csindex import client, download, fetch
 from sse_indices.sources.vendors import FetchRequest
@@ -145,7 +146,35 @@ def test_a_site_that_turns_us_away_is_left_alone(provider, fetch_at, polite, sta
         fetch_at("2024-06-03 18:00")
     with pytest.raises(SourceError, match=f"left alone until {until}"):
         fetch_at("2024-06-03 19:59")
-    assert len(provider.calls) == 1
+    assert len(provider.calls) == 2  # one to each host
+
+
+@pytest.mark.parametrize("status", [403, 503])
+def test_the_file_host_is_asked_while_the_site_refuses(provider, fetch_at, polite, tmp_path, status):
+    provider.faults = {"/csindex-home": status}
+    for moment in ("2024-06-03 18:00", "2024-06-03 20:00"):
+        with pytest.raises(SourceError, match=r"HTTP|left alone"):
+            fetch_at(moment)
+        provider.members("950182", "2024-06-03", [A])
+    assert asked(provider, "950182cons") == [404, 200]
+    assert rows(tmp_path, "official_members") == [f"950182 2024-06-03 {A}"]
+    assert len(asked(provider, "/csindex-home")) == (1 if status == 403 else 6)
+
+
+def test_levels_come_two_years_at_a_time_the_newest_first(provider, fetch_at, polite, tmp_path):
+    days = [str(day.date()) for day in TradingCalendar().days(date(2002, 7, 1), date(2024, 6, 3))[::-200]]
+    provider.closes = dict.fromkeys(("000010", "H00010"), dict.fromkeys(days, 1000))
+    assert "will be fetched over the next runs" in fetch_at("2024-06-03 18:00")[-1]
+    assert len(asked(provider, "/csindex-home")) == 24
+    assert provider.spans[0][2] == "20240603"
+    provider.faults = {"index-perf": b"<html>"}
+    with pytest.raises(SourceError, match="cannot be used"):
+        fetch_at("2024-06-03 19:01")
+    provider.faults = {}
+    assert "next runs" not in fetch_at("2024-06-03 20:02")[-1]
+    assert rows(tmp_path, "official_levels") == [f"000010 {day} 1000.0 1000.0" for day in days[::-1]]
+    spans = [date.fromisoformat(end) - date.fromisoformat(start) for _, start, end in provider.spans]
+    assert max(spans).days <= 731
 
 
 @pytest.mark.parametrize(
@@ -207,11 +236,11 @@ def test_a_slow_download_ends_the_pass_and_goes_last_the_next_time(provider, fet
     assert provider.calls[-1] == (weights_path("000010"), 200)
 
 
-def test_a_site_that_is_down_gets_three_requests(provider, fetch_at):
+def test_a_site_that_is_down_gets_three_requests_on_each_host(provider, fetch_at):
     provider.faults = {"/": 503}
     with pytest.raises(SourceError, match="HTTP 503"):
         fetch_at()
-    assert len(provider.calls) == 3
+    assert len(provider.calls) == 6
 
 
 def test_a_wrong_address_is_named(provider, fetch_at, monkeypatch):

@@ -14,10 +14,14 @@ def test_a_bar_with_no_trades_and_a_still_price_is_a_halt(tmp_path):
     marks = ["N/A,N/A", ",", "--,0", "NaN,NaN", "停牌,停牌", "None,None", "#N/A N/A,#N/A N/A"]
     prices = ["10.5,10.5", "10.5,", "10.5,0", "10.2,10.2", "10.5,10.2"]
     bars = [f"{price},{mark}" for mark in marks for price in prices]
-    lines = "".join(f"{EVE}600000,2020-06-15,{bar}\n".replace("600000", str(600000 + n)) for n, bar in enumerate(bars))
+    lines = "".join(
+        f"{EVE}600000,2020-06-15,{bar}\n".replace("600000", str(600000 + n)) for n, bar in enumerate(bars)
+    )
     catalog = read(tmp_path, {"prices.csv": PRICES + lines + "601000,2020-06-15,停牌,10.5,--,--\n"})
     assert catalog.price_faults == []
-    assert rows(catalog, "prices", "date", "volume", "amount")[len(bars) :] == [("2020-06-15", 0, 0)] * len(bars)
+    assert rows(catalog, "prices", "date", "volume", "amount")[len(bars) :] == [("2020-06-15", 0, 0)] * len(
+        bars
+    )
 
 
 @pytest.mark.parametrize("bar", ["10.9,10.5,N/A,N/A", "10.9,,,", "10.5,10.5,N/A,12600"])
@@ -28,8 +32,25 @@ def test_a_lost_volume_is_no_halt(tmp_path, bar):
 
 
 def test_ways_of_writing_no_date(tmp_path):
-    nothing = ["1900-01-01", "1899-12-30 00:00:00", "19700101", "0001-01-01", "0000-00-00 00:00:00", "1900/1/0"]
-    nothing += ["99999999", "2099-12-31", "2100-01-01", "9999-09-09", "2262-04-11", "nan", "至今", "暂无", "-1"]
+    nothing = [
+        "1900-01-01",
+        "1899-12-30 00:00:00",
+        "19700101",
+        "0001-01-01",
+        "0000-00-00 00:00:00",
+        "1900/1/0",
+    ]
+    nothing += [
+        "99999999",
+        "2099-12-31",
+        "2100-01-01",
+        "9999-09-09",
+        "2262-04-11",
+        "nan",
+        "至今",
+        "暂无",
+        "-1",
+    ]
     lines = "".join(f"{600000 + n},甲,1999-11-10,{day}\n" for n, day in enumerate(nothing))
     files = {
         "securities.csv": "code,name,list_date,delist_date\n" + lines,
@@ -45,7 +66,10 @@ def test_ways_of_writing_no_date(tmp_path):
 def test_a_tdx_volume_past_four_bytes_is_in_lots(tmp_path):
     bars = [(20200612, 47_846_559, 0xC3640000 + 47), (20200615, 47_846_559, 0x10000)]
     content = b"".join(struct.pack("<5If2I", day, 0, 0, 0, 2000, 1e9, *rest) for day, *rest in bars)
-    assert rows(read(tmp_path, {"sh600000.day": content}), "prices", "volume") == [(4_784_655_947,), (47_846_559,)]
+    assert rows(read(tmp_path, {"sh600000.day": content}), "prices", "volume") == [
+        (4_784_655_947,),
+        (47_846_559,),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -74,13 +98,22 @@ def test_bak_basic_is_told_from_daily_basic(tmp_path, name, content):
 @pytest.mark.parametrize(
     ("header", "reason"),
     [
-        ("ts_code,trade_date,close,pre_close,vol,amount,swing,total_share,float_share", "bak_daily is not needed"),
+        (
+            "ts_code,trade_date,close,pre_close,vol,amount,swing,total_share,float_share",
+            "bak_daily is not needed",
+        ),
         ("ts_code,trade_date,freq,close,pre_close,vol,amount", "not daily"),
         ("ts_code,sub_code,name,ipo_date,issue_date", "new_share is not needed"),
         ("Stkcd,Trddt,Clsprc", "CSMAR TRD_Dalyr but has no column for Dnshrtrd, Dnvaltrd"),
         ("Stkcd,Accper,Typrep,B001100000", "CSMAR FS_Comins but has no column for B002000101"),
-        ("ts_code,trade_date,pe,total_mv,free_share", "daily_basic but has no column for total_share, float_share"),
-        ("S_INFO_WINDCODE,TRADE_DT,S_DQ_CLOSE", "AShareEODPrices but has no column for S_DQ_VOLUME, S_DQ_AMOUNT"),
+        (
+            "ts_code,trade_date,pe,total_mv,free_share",
+            "daily_basic but has no column for total_share, float_share",
+        ),
+        (
+            "S_INFO_WINDCODE,TRADE_DT,S_DQ_CLOSE",
+            "AShareEODPrices but has no column for S_DQ_VOLUME, S_DQ_AMOUNT",
+        ),
         ("code,time,close,volume,preClose", "looks like prices but has no column for date, amount"),
         ("ticker,begin,Nnindcd", "no row near the top"),
     ],
@@ -93,7 +126,9 @@ def test_a_look_alike_or_partial_export_is_named(tmp_path, header, reason):
 def test_a_company_list_without_its_status_is_read_and_yields_to_a_whole_one(tmp_path):
     partial = "Stkcd,Stknme,Listdt,Nnindcd\n600000,甲,1999-11-10,J66\n600001,乙,1998-01-22,C31\n"
     whole = "code,name,list_date,delist_date\n600001,乙,1998-01-22,2009-12-29\n"
-    catalog = read(tmp_path, {"TRD_Co.csv": partial, "renamed.csv": partial.replace("甲", "丙"), "securities.csv": whole})
+    catalog = read(
+        tmp_path, {"TRD_Co.csv": partial, "renamed.csv": partial.replace("甲", "丙"), "securities.csv": whole}
+    )
     assert rows(catalog, "securities", "name", "delist_date") == [("丙", None), ("乙", "2009-12-29")]
     assert any("export Statco" in note for note in catalog.notes)
 

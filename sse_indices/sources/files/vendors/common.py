@@ -40,7 +40,9 @@ def count(name: str, spelled: str = "", optional: bool = False, power: int = 0) 
 
 def unused(name: str, columns: str, why: str) -> Layout:
     """A layout that is recognised and skipped. In `columns`, a bar parts headings of which any will do."""
-    fields = (Field(column.rpartition("|")[2], spelled=column.replace("|", " ")) for column in columns.split())
+    fields = (
+        Field(column.rpartition("|")[2], spelled=column.replace("|", " ")) for column in columns.split()
+    )
     return Layout(name, tuple(fields), remark=why)
 
 

@@ -31,7 +31,9 @@ def _give_bars(batch: Batch) -> None:
 
 def _give_companies(batch: Batch) -> None:
     if "status" not in batch:
-        batch.tally.notes.add("it has no Statco, so no stock is known to be delisted; export Statco and Statdt too")
+        batch.tally.notes.add(
+            "it has no Statco, so no stock is known to be delisted; export Statco and Statdt too"
+        )
         batch.put("status", "A")
         batch.put("priority", -1)
     delisted = batch.among("status", "D")

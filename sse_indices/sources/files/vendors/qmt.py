@@ -18,5 +18,10 @@ def _give_bars(batch: Batch) -> None:
 _DAY = day("date", "stime date index unnamed0 time")
 _MARKER = text("marker", "suspendFlag settelementPrice")
 LAYOUTS = (
-    Layout("QMT bars", (CODE, _DAY, CLOSE, PREV_CLOSE, replace(VOLUME, power=2), AMOUNT, _MARKER), convert=_give_bars, bars=True),
+    Layout(
+        "QMT bars",
+        (CODE, _DAY, CLOSE, PREV_CLOSE, replace(VOLUME, power=2), AMOUNT, _MARKER),
+        convert=_give_bars,
+        bars=True,
+    ),
 )

@@ -46,7 +46,9 @@ def _give_backup_counts(batch: Batch) -> None:
     else:
         batch.put("priority", -1)
         batch.put("noise", 499_999.0)
-        batch.tally.notes.add("its share counts were read in 100 millions, and are good only to a million shares")
+        batch.tally.notes.add(
+            "its share counts were read in 100 millions, and are good only to a million shares"
+        )
     common.give_daily_shares(batch)
 
 
@@ -77,7 +79,11 @@ _DAILY_SHARES = (
 
 LAYOUTS = (
     # These have the columns of a table below, with another meaning.
-    unused("Tushare bak_daily", "ts_code trade_date close swing|selling|float_mv|bak_daily", "its units differ from daily's; export daily"),
+    unused(
+        "Tushare bak_daily",
+        "ts_code trade_date close swing|selling|float_mv|bak_daily",
+        "its units differ from daily's; export daily",
+    ),
     unused("Tushare stk_weekly_monthly", "ts_code trade_date vol freq", "its bars are not daily"),
     unused("Tushare new_share", "ts_code ipo_date issue_date", "listings are read from stock_basic"),
     Layout(
