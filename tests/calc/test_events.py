@@ -12,7 +12,7 @@ from sse_indices.calc.index_shares import NEGOTIABLE_AT_ONCE
 from sse_indices.calc.share_history import shares_on
 from sse_indices.model.market import MemoryMarket
 from sse_indices.model.tables import EVENT_TYPES
-from sse_indices.production.outputs.known_market import KnownMarket
+from sse_indices.reports.known_market import KnownMarket
 from tests.calc.helper import LONG_AGO, action, column, day, held, journal, market, run, shares, statement
 
 BACK, DAYS = 7, 12

@@ -7,9 +7,9 @@ from sse_indices.calculator import Calculator
 from sse_indices.indices.dividend import DIVIDEND
 from sse_indices.indices.mega_cap import MEGA_CAP
 from sse_indices.indices.sse_180 import SSE_180
-from sse_indices.production.outputs.forecast import replayed
 from sse_indices.reports.attribution import attribute
 from sse_indices.reports.comparison import compare_lists, daily_errors
+from sse_indices.reports.forecast import replayed
 from sse_indices.reports.our_period import OurPeriod
 from sse_indices.review.schedule import RuleSet
 from sse_indices.sources.catalog import read_market

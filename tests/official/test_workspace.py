@@ -8,7 +8,7 @@ from pytest import approx
 from sse_indices.calculator import Calculator
 from sse_indices.indices.sse_180 import SSE_180
 from sse_indices.model.market import MemoryMarket
-from sse_indices.production.outputs.forecast import Forecaster
+from sse_indices.reports.forecast import Forecaster
 from sse_indices.reports.trades import weights_at
 from sse_indices.review.schedule import RuleSet
 from tests.browser import needs_chromium, new_page

@@ -9,10 +9,10 @@ import pandas as pd
 
 from sse_indices.calc.official_closing import holdings_at
 from sse_indices.errors import NotReadyError
-from sse_indices.production.outputs.forecast import Forecaster
 from sse_indices.production.records import StoredRecords
 from sse_indices.production.session import CalculationContext
 from sse_indices.reports.delivery import Delivery
+from sse_indices.reports.forecast import Forecaster
 from sse_indices.reports.layouts import constituent_table
 from sse_indices.review.definition import Index
 from sse_indices.review.measures.security_status import names_on

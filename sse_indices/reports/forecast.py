@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -15,8 +16,8 @@ from sse_indices.calc.index_shares import ShareRule
 from sse_indices.calc.official_float import OfficialFloat
 from sse_indices.calc.period import Basket
 from sse_indices.calculator import Calculator, Records
-from sse_indices.production.outputs.known_market import KnownMarket
-from sse_indices.production.registry import with_parents
+from sse_indices.errors import NotReadyError
+from sse_indices.reports.known_market import KnownMarket
 from sse_indices.review.context import SelectionContext
 from sse_indices.review.definition import Index
 from sse_indices.review.measures.accounts import Accounts
@@ -41,12 +42,15 @@ class _OpenYear(Accounts):
 class Forecaster(Calculator):
     """A calculator that knows prices up to one day. `contexts` has each selection's context as it was left."""
 
+    # The calculator whose results it builds on, if any.
+    _earlier: Calculator | None = None
+
     @cached_property
     def contexts(self) -> dict[tuple[Index, str], SelectionContext]:
         return {}
 
     @classmethod
-    def on(cls, calculator: Calculator, day: pd.Timestamp, records: Records) -> Self:
+    def on(cls, calculator: Calculator, day: pd.Timestamp, records: Records | None) -> Self:
         """With the rules and options of `calculator`."""
         return cls(
             KnownMarket(calculator.market, day),
@@ -57,6 +61,35 @@ class Forecaster(Calculator):
             official_weights=calculator.official_weights,
             official_float=calculator.official_float,
         )
+
+    @classmethod
+    def at(cls, calculator: Calculator, day: pd.Timestamp) -> Self:
+        """Take from `calculator` the reviews that have taken effect by `day`, and work out the later ones."""
+        forecaster = cls.on(calculator, day, None)
+        forecaster._earlier = calculator
+        return forecaster
+
+    def averages(self, review: str) -> pd.DataFrame:
+        if (
+            self._earlier
+            and self.market.calendar.on_or_before(self.periods.review(review).cut_off) <= self.last_day
+        ):
+            with suppress(NotReadyError):
+                return self._earlier.averages(review)
+        return super().averages(review)
+
+    def selection(self, index: Index, review: str) -> pd.DataFrame:
+        if self._earlier and self._is_settled(self.periods.named(index, review)):
+            return self._earlier.selection(index, review)
+        return super().selection(index, review)
+
+    def weights(self, index: Index, review: str) -> pd.DataFrame:
+        if self._earlier and self._is_settled(self.periods.named(index, review)):
+            return self._earlier.weights(index, review)
+        return super().weights(index, review)
+
+    def _is_settled(self, period: Period) -> bool:
+        return period.review.effective <= self.last_day
 
     def pro_forma(self, period: Period, weights: pd.DataFrame, day: pd.Timestamp) -> Basket:
         """The coming members, as if they were held from the close of `day`."""
@@ -87,18 +120,13 @@ class Forecaster(Calculator):
 
 
 @dataclass(frozen=True)
-class _Past:
-    """Records that hold the averages, and with `official` also its selections before the review `coming`."""
+class _AveragesOnly:
+    """Records that leave every selection and every set of weights to be worked out."""
 
     averages: Callable[[str], pd.DataFrame | None]
-    official: Calculator | None = None
-    indices: tuple[Index, ...] = ()
-    coming: str = ""
 
-    def roll(self, index_code: str, review: str) -> pd.DataFrame | None:
-        if self.official is None or review >= self.coming:
-            return None
-        return self.official.selection(next(i for i in self.indices if i.code == index_code), review)
+    def roll(self, index_code: str, review: str) -> None:
+        return None
 
     def weights(self, index_code: str, review: str) -> None:
         return None
@@ -119,22 +147,20 @@ class Replayed(NamedTuple):
 
 def replayed(calculator: Calculator, index: Index) -> pd.DataFrame:
     """Each review with an official list in its period and in the one before. Entrants and leavers count one each."""
-    market, indices = calculator.market, tuple(with_parents([index]))
-    averages = calculator.averages
+    market = calculator.market
     official = Calculator(
         market,
         calculator.rule_set,
         last_day=calculator.last_day,
-        records=_Past(averages),
+        records=_AveragesOnly(calculator.averages),
         official_weights=True,
         official_float=calculator.official_float,
     )
     rows = []
     for period in _between_lists(official, index):
         review = period.review
-        records = _Past(averages, official, indices, review.name)
-        forecaster = Forecaster.on(official, market.calendar.on_or_before(review.cut_off), records)
-        # The earlier reviews come from the records with their official lists. This one must not see its own.
+        forecaster = Forecaster.at(official, market.calendar.on_or_before(review.cut_off))
+        # The earlier reviews come with their official lists. This one must not see its own.
         forecaster.official_members = False
         called = members_of(forecaster.select(index, review.name).table)
         before = forecaster.contexts[index, review.name].incumbents

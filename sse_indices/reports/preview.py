@@ -1,0 +1,129 @@
+"""The coming review, worked out on the data so far. Nothing is stored."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import inf
+
+import pandas as pd
+
+from sse_indices.calculator import Calculator
+from sse_indices.errors import DataError, UsageError
+from sse_indices.reports.cut_distance import distances_from_cut
+from sse_indices.reports.forecast import Forecaster, replayed
+from sse_indices.reports.layouts import review_table
+from sse_indices.reports.trades import orders, weight_changes, weights_at
+from sse_indices.review.definition import Index, ReserveList
+from sse_indices.review.periods import Period
+
+_NEAR_MISSES = ReserveList(at_least=5)
+
+
+@dataclass(frozen=True)
+class Preview:
+    """`notes` say which review it is, and how much of it can still change."""
+
+    table: pd.DataFrame
+    notes: list[str]
+
+
+def coming_review(
+    stored: Calculator, index: Index, *, trades: bool = False, fund_size: float | None = None
+) -> Preview:
+    """The index's first review that has not taken effect.
+
+    `trades` adds each change's distance from the cut and each weight change. `fund_size`, in CNY, adds the orders too.
+    """
+    if fund_size is not None and not 0 < fund_size < inf:
+        raise UsageError(f"The fund size is {fund_size:g}. Give it in CNY, such as 5e9.")
+    today = stored.last_day
+    calculator = Forecaster.at(stored, today)
+    period = calculator.periods.first(index)
+    while period.review.effective <= today:
+        period = calculator.periods.following(index, period)
+    review = period.review
+    if calculator.market.calendar.on_or_after(review.window_start) > today:
+        raise DataError(
+            f"{index.name} starts with review {review.name}, whose window opens on "
+            f"{review.window_start:%Y-%m-%d}. The data ends on {today:%Y-%m-%d}."
+        )
+    outcome = calculator.select(index, review.name)
+    weights, warnings = None, list(outcome.warnings)
+    try:
+        weighed = calculator.weigh(index, review.name)
+        weights, warnings = weighed.table, warnings + weighed.warnings
+    except DataError as error:
+        warnings.append(f"No target weights. {error}")
+    selection = outcome.table if period.rules.reserves else _with_near_misses(outcome.table, period)
+    table = review_table(calculator.market, min(today, review.weight_date), selection, weights)
+    if trades or fund_size is not None:
+        table = _tradable(table, calculator, index, period, weights, fund_size)
+    notes = [
+        f"Review {review.name} of {index.name}, effective {review.effective:%Y-%m-%d}, on data to "
+        f"{today:%Y-%m-%d}. {_certainty(calculator, period)}"
+    ]
+    return Preview(table, notes + [f"Warning: {warning}" for warning in warnings])
+
+
+def past_previews(calculator: Calculator, index: Index) -> Preview:
+    """What a preview at each past cut-off would have called, against the official changes."""
+    table = replayed(calculator, index)
+    if table.empty:
+        raise DataError(
+            f"No review of {index.name} has an official list both in its period and in the one before. "
+            "Add official_members or official_weights with `sse-indices run --data DIR`."
+        )
+    called, changes, calls = table[["called", "official_changes", "calls"]].sum()
+    return Preview(
+        table, [f"At the cut-off it called {called} of {changes} official changes, in {calls} calls."]
+    )
+
+
+def _tradable(
+    table: pd.DataFrame,
+    calculator: Forecaster,
+    index: Index,
+    period: Period,
+    weights: pd.DataFrame | None,
+    fund_size: float | None,
+) -> pd.DataFrame:
+    market, today = calculator.market, calculator.last_day
+    selection, at_stake = calculator.selection(index, period.review.name), table["decision"] != "kept"
+    cuts = distances_from_cut(
+        period.rules.selection,
+        calculator.contexts[index, period.review.name],
+        selection,
+        table["code"][at_stake].tolist(),
+    )
+    current = pd.Series(dtype=float)
+    for held in calculator.periods.between(index, today, today):
+        current = weights_at(market, calculator.basket(index, held), today)
+    expected = (
+        None if weights is None else weights_at(market, calculator.pro_forma(period, weights, today), today)
+    )
+    table = table.join(selection[["score"]].join(cuts), on="code").join(
+        weight_changes(table["code"], current, expected), on="code"
+    )
+    if fund_size is None:
+        return table
+    return table.join(orders(market, today, table.set_index("code")["weight_change"], fund_size), on="code")
+
+
+def _with_near_misses(selection: pd.DataFrame, period: Period) -> pd.DataFrame:
+    """An index with no reserve list shows those that would be on one."""
+    waiting = selection[selection["decision"] == "candidate"].sort_values("rank")
+    near = selection.index.isin(waiting.index[: _NEAR_MISSES.length(period.rules.selection.count)])
+    return selection.assign(
+        decision=selection["decision"].mask(near, "reserve"),
+        reason=selection["reason"].mask(near, "near miss: " + selection["reason"]),
+    )
+
+
+def _certainty(calculator: Calculator, period: Period) -> str:
+    review, today, calendar = period.review, calculator.last_day, calculator.market.calendar
+    if today >= review.weight_date:
+        return "Its members and weights are final."
+    if today >= calendar.on_or_before(review.cut_off):
+        return f"Its window has closed. Weights are fixed on {review.weight_date:%Y-%m-%d}."
+    held, whole = (len(calendar.days(review.window_start, end)) for end in (today, review.cut_off))
+    return f"Only {held} of its window's {whole} trading days have passed."
