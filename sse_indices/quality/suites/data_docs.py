@@ -9,6 +9,7 @@ import html
 import re
 from copy import deepcopy
 from datetime import UTC, datetime
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
@@ -28,7 +29,10 @@ _STAMP = "%Y%m%dT%H%M%S.%fZ"
 _SPECIAL = "<>&\"'$"
 _HIDDEN = {ord(c): 0xF8F0 + n for n, c in enumerate(_SPECIAL)}
 _SHOWN = {hidden: f"&#{code};" for code, hidden in _HIDDEN.items()}
-_SECTIONS = re.compile(r'<div id="section-1".*?(?=<footer|</body>)', re.DOTALL)
+_SECTIONS = re.compile(
+    r'(?P<overview><div id="section-1".*?)(?P<results><div id="section-2".*?)(?=<footer|</body>)', re.DOTALL
+)
+_OUTCOMES = ("faults", "warnings", "passed")
 _OUTSIDE = re.compile(r"<script\b.*?</script>|</?(?:link|img|a)\b[^>]*>", re.DOTALL)
 _PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
@@ -41,20 +45,28 @@ _PAGE = """<!DOCTYPE html>
 def write_data_docs(folder: Path, log: ValidationLog) -> None:
     if not log.tables:
         return
-    from sse_indices.quality.suites.internals import rendered
-
     now = datetime.now(UTC)
     for table, results in log.tables.items():
-        sections = _SECTIONS.search(rendered(_suite_result(table, results, now)))
-        if not sections:
-            raise ValueError("Great Expectations rendered a page with no results on it.")
-        body = re.sub(r"\s+", " ", _OUTSIDE.sub("", sections[0])).translate(_SHOWN)
-        page = _page(table, f"<p>{_scope(results, now)}</p>{body}")
+        page = _page(table, f"<p>{_scope(results, now)}</p>{_sections(table, results, now)}")
         for name in (f"{table}.{now:{_STAMP}}.{_status(results)}", table):
             _write(folder / f"{name}.html", page)
         for path in _history(folder, table)[PAGES_KEPT:]:
             path.unlink(missing_ok=True)
     _write(folder / "index.html", _page("All tables", _index(folder)))
+
+
+def _sections(table: str, log: TableLog, now: datetime) -> str:
+    """Faults, then warnings, then what passed. The library orders by column, so each kind is rendered by itself."""
+    from sse_indices.quality.suites.internals import rendered
+
+    body = ""
+    for heading, tallies in groupby(_worst_first(log), _outcome):
+        parts = _SECTIONS.search(rendered(_suite_result(table, log, list(tallies), now)))
+        if not parts:
+            raise ValueError("Great Expectations rendered a page with no results on it.")
+        body += f"<h2>{heading.capitalize()}</h2>{parts['results']}"
+        overview = parts["overview"]
+    return re.sub(r"\s+", " ", _OUTSIDE.sub("", body + overview)).translate(_SHOWN)
 
 
 def _write(path: Path, page: str) -> None:
@@ -77,16 +89,18 @@ def _local(moment: datetime) -> str:
     return f"{moment.astimezone(ZoneInfo(TIMEZONE)):%Y-%m-%d %H:%M}"
 
 
+def _outcome(tally: Tally) -> str:
+    if tally.verdict.result.success:
+        return "passed"
+    return "warnings" if tally.verdict.severity is Severity.WARNING else "faults"
+
+
 def _status(results: TableLog) -> str:
-    failed = {tally.verdict.severity for tally in results.checks.values() if not tally.verdict.result.success}
-    return "faults" if failed - {Severity.WARNING} else "warnings" if failed else "passed"
+    return min(map(_outcome, results.checks.values()), key=_OUTCOMES.index)
 
 
 def _worst_first(results: TableLog) -> list[Tally]:
-    return sorted(
-        results.checks.values(),
-        key=lambda tally: (bool(tally.verdict.result.success), tally.verdict.severity is Severity.WARNING),
-    )
+    return sorted(results.checks.values(), key=lambda tally: _OUTCOMES.index(_outcome(tally)))
 
 
 def _scope(results: TableLog, now: datetime) -> str:
@@ -118,7 +132,9 @@ def _index(folder: Path) -> str:
     )
 
 
-def _suite_result(table: str, log: TableLog, now: datetime) -> ExpectationSuiteValidationResult:
+def _suite_result(
+    table: str, log: TableLog, shown: list[Tally], now: datetime
+) -> ExpectationSuiteValidationResult:
     import great_expectations as gx
     from great_expectations.core import ExpectationSuiteValidationResult
 
@@ -126,7 +142,7 @@ def _suite_result(table: str, log: TableLog, now: datetime) -> ExpectationSuiteV
     met = sum(bool(tally.verdict.result.success) for tally in tallies)
     return ExpectationSuiteValidationResult(
         success=met == len(tallies),
-        results=[_result(tally) for tally in tallies],
+        results=[_result(tally) for tally in shown],
         suite_name=table,
         statistics={
             "evaluated_expectations": len(tallies),

@@ -16,15 +16,18 @@ from typing import Any, ClassVar
 import great_expectations as gx
 import numpy as np
 import pandas as pd
-from great_expectations.execution_engine.pandas_execution_engine import PandasExecutionEngine
-from great_expectations.expectations.expectation import BatchExpectation, Expectation
-from great_expectations.expectations.metrics.metric_provider import metric_value
-from great_expectations.expectations.metrics.table_metric_provider import TableMetricProvider
+from great_expectations.expectations.expectation import Expectation
 from great_expectations.expectations.row_conditions import Column
 
 from sse_indices.quality.findings import Severity
 from sse_indices.quality.rules import BuiltIn, Failure, Rule
-from sse_indices.quality.suites.suite import Subject, Suite
+from sse_indices.quality.suites.declaration import Subject, Suite
+from sse_indices.quality.suites.internals import (
+    BatchExpectation,
+    PandasExecutionEngine,
+    TableMetricProvider,
+    metric_value,
+)
 
 _FIGURES = "table.market_figures"
 
@@ -54,7 +57,7 @@ class Run:
         return self.figures
 
     def failure(self, rule: Rule, positions: np.ndarray) -> Failure:
-        """Of a built-in expectation."""
+        """Turn the positions at which a built-in expectation failed into the failure of its rule."""
         assert isinstance(rule.measure, BuiltIn) and len(positions)
         rows = self.work_out(self.table)[rule.check].rows.iloc[positions]
         if rule.measure.expectation.endswith("ToBeUnique"):

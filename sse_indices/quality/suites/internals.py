@@ -1,6 +1,7 @@
-"""The one use of Great Expectations beyond its public interface, with the public way to fall back on.
+"""All that we use of Great Expectations beyond its public interface. Look here first when upgrading it.
 
-`build_data_docs` renders a page too, but it also copies 4 MB of images and fonts and rebuilds its index.
+The names in `__all__` define and read expectations and set up a quiet context, and have no public equivalent. The page
+renderer has one to fall back on, `build_data_docs`, which also copies 4 MB of images and fonts.
 """
 
 from __future__ import annotations
@@ -12,6 +13,21 @@ from pathlib import Path
 from typing import Any
 
 from great_expectations.core import ExpectationSuiteValidationResult
+from great_expectations.data_context.types.base import ProgressBarsConfig
+from great_expectations.execution_engine.pandas_execution_engine import PandasExecutionEngine
+from great_expectations.expectations.expectation import BatchExpectation
+from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
+from great_expectations.expectations.metrics.metric_provider import metric_value
+from great_expectations.expectations.metrics.table_metric_provider import TableMetricProvider
+
+__all__ = [
+    "BatchExpectation",
+    "ExpectationConfiguration",
+    "PandasExecutionEngine",
+    "ProgressBarsConfig",
+    "TableMetricProvider",
+    "metric_value",
+]
 
 
 def rendered(result: ExpectationSuiteValidationResult) -> str:

@@ -106,7 +106,8 @@ def _load(path: Path, table: str, text: bytes) -> OwnSuite:
 
 def _defined_in(path: Path, text: bytes) -> list[ExpectationSuite]:
     from great_expectations import ExpectationSuite
-    from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
+
+    from sse_indices.quality.suites.internals import ExpectationConfiguration
 
     if path.suffix.lower() == ".json":
         saved = json.loads(text)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import gc
 import threading
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,6 +13,8 @@ import pandas as pd
 
 from sse_indices.quality.findings import Severity
 from sse_indices.quality.rules import BuiltIn, Failure, Rule
+from sse_indices.quality.suites.declaration import Subject as Subject
+from sse_indices.quality.suites.declaration import Suite as Suite
 
 if TYPE_CHECKING:
     from great_expectations import ExpectationSuite
@@ -28,28 +29,6 @@ _EVERY_ROW = {
 }
 # A data source holds one batch at a time.
 _ONE_AT_A_TIME = threading.RLock()
-
-
-class Subject(NamedTuple):
-    """What some of a suite's rules look at. For a built-in expectation it has the table's rows, in order."""
-
-    rules: Sequence[Rule]
-    rows: pd.DataFrame
-    # How many of the rows are only there for comparison.
-    uncounted: int = 0
-
-
-@dataclass(frozen=True)
-class Suite:
-    """`subjects` works out from the table what its rules need: a bar's last close, say, or a day's counts.
-
-    `counted` leaves out the failing rows that are no fault, such as those that are only there for comparison.
-    """
-
-    name: str
-    rules: Sequence[Rule]
-    subjects: Callable[[pd.DataFrame], list[Subject]]
-    counted: Callable[[Failure], Failure] = lambda failure: failure
 
 
 class Verdict(NamedTuple):
@@ -93,13 +72,15 @@ def run_suite(suite: Suite, table: pd.DataFrame) -> Validation:
 
 @cache
 def batch_definition() -> BatchDefinition[Any]:
-    """In a context that stores nothing and sends nothing. The library needs one before it makes a suite."""
+    """Set the library up, in a context that stores and sends nothing. Call it before making any suite."""
     import great_expectations as gx
-    from great_expectations.data_context.types import base
+    from great_expectations.data_context.types.base import DataContextConfig, InMemoryStoreBackendDefaults
 
-    settings = base.DataContextConfig(
-        store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
-        progress_bars=base.ProgressBarsConfig(globally=False),
+    from sse_indices.quality.suites.internals import ProgressBarsConfig
+
+    settings = DataContextConfig(
+        store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+        progress_bars=ProgressBarsConfig(globally=False),
         analytics_enabled=False,
     )
     source = gx.get_context(mode="ephemeral", project_config=settings).data_sources.add_pandas("inputs")
@@ -107,7 +88,7 @@ def batch_definition() -> BatchDefinition[Any]:
 
 
 def results_of(suite: ExpectationSuite, table: pd.DataFrame) -> list[ExpectationValidationResult]:
-    """In the suite's order. Each expectation has its check's name in `meta`, and rows go by their position."""
+    """Validate a table, and return the results in the suite's order. They name rows by position."""
     with _ONE_AT_A_TIME:
         batch = batch_definition().get_batch({"dataframe": table.reset_index(drop=True)})
         results: list[Any] = batch.validate(suite, result_format=dict(_EVERY_ROW)).results
@@ -125,7 +106,7 @@ def error_in(result: ExpectationValidationResult) -> str | None:
 
 
 def failing_rows(result: ExpectationValidationResult) -> np.ndarray:
-    """Their positions. There are none if the expectation is about the table as a whole."""
+    """Return the positions of the failing rows. There are none if the expectation is about the table as a whole."""
     return np.array(result.result.get("unexpected_index_list") or [], dtype=int)
 
 
