@@ -1,5 +1,6 @@
-"""A workspace that release 0.1 (commit d09d553) made opens and carries on."""
+"""A workspace that release 0.1 (commit d09d553) or 0.2 (bb25123) made opens and carries on, and so does its backup."""
 
+import csv
 import os
 import subprocess
 import sys
@@ -13,16 +14,16 @@ import pytest
 from tests.pipeline.helpers import folder_of, last_days
 from tests.workspaces import cli, market_tables, read
 
-RELEASE = "d09d553"
 
-
-@pytest.fixture
-def released(tmp_path):
+@pytest.fixture(params=["d09d553", "bb25123"])
+def released(request, tmp_path):
     """Runs the released command line, taken from this repository's history."""
     archive, code = tmp_path / "released.tar", tmp_path / "released"
     root = Path(__file__).parents[2]
-    if subprocess.run(["git", "archive", "--output", archive, RELEASE], cwd=root, check=False).returncode:
-        pytest.skip(f"commit {RELEASE} is not in this checkout")
+    if subprocess.run(
+        ["git", "archive", "--output", archive, request.param], cwd=root, check=False
+    ).returncode:
+        pytest.skip(f"commit {request.param} is not in this checkout")
     with tarfile.open(archive) as files:
         files.extractall(code, **({"filter": "data"} if hasattr(tarfile, "data_filter") else {}))
 
@@ -48,6 +49,12 @@ def with_falls(end, falls):
     return tables
 
 
+def assert_same_columns(today, released):
+    """To the last digit. Columns may have been added at the end."""
+    then, now = (list(csv.reader(text.splitlines())) for text in (released, today))
+    assert [row[: len(then[0])] for row in now] == then
+
+
 @pytest.mark.slow
 def test_a_workspace_with_a_release_and_a_block_carries_on_unchanged(released, computed, tmp_path):
     home, (first, second) = tmp_path / "home", read(computed, "constituents", "--index", "000043")["code"][:2]
@@ -64,7 +71,14 @@ def test_a_workspace_with_a_release_and_a_block_carries_on_unchanged(released, c
     before = [released(home, *each, "--format", "csv") for each in reads]
     delivered = {path: path.read_bytes() for path in (home / "delivery").rglob("*.csv")}
 
-    assert [cli(home, *each, "--format", "csv").out for each in reads] == before
+    released(home, "backup", "--out", tmp_path / "released.dump")
+    cli(restored := tmp_path / "restored", "restore", tmp_path / "released.dump")
+
+    for opened in (home, restored):
+        for arguments, printed in zip(reads, before, strict=True):
+            assert_same_columns(cli(opened, *arguments, "--format", "csv").out, printed)
+    for arguments in (["status"], ["findings", "--check", "price_limit"]):
+        pd.testing.assert_frame_equal(read(restored, *arguments), read(home, *arguments))
     status = read(home, "status").dropna(subset="date")
     assert status["blocked"].str.contains("2023-11-29").all()
     assert status["note"].str.contains("calculation has changed").all()
@@ -80,7 +94,7 @@ def test_a_workspace_with_a_release_and_a_block_carries_on_unchanged(released, c
     assert last_days(home) == {"2023-12-15"}
     levels = read(home, "levels", "--provenance")
     pd.testing.assert_frame_equal(levels[levels["date"] <= "2023-11-28"].reset_index(drop=True), published)
-    assert cli(home, *reads[1], "--format", "csv").out == before[1]
+    assert_same_columns(cli(home, *reads[1], "--format", "csv").out, before[1])
     assert read(home, "restatements").empty
     assert {path: path.read_bytes() for path in delivered} == delivered
     reasons = read(home, "findings", "--check", "price_limit")["release_reason"]

@@ -4,7 +4,6 @@ import shutil
 import stat
 import subprocess
 import traceback
-from itertools import pairwise
 
 import pytest
 from sqlalchemy.exc import ProgrammingError
@@ -46,17 +45,17 @@ def assert_restored(workspace):
 
 
 @pytest.fixture(scope="module")
-def dump(tmp_path_factory):
-    workspace = Workspace(tmp_path_factory.mktemp("source"))
+def dump(blank, tmp_path_factory):
+    workspace = blank(tmp_path_factory.mktemp("source"))
     ask(workspace, CONTENTS + "CREATE TABLE notes ()")
     backup(workspace, out := workspace.home / "-备份 1.dump")
     assert not processes(workspace.home)
     return out
 
 
-def test_embedded_round_trip_and_no_second_restore(dump, tmp_path):
+def test_embedded_round_trip_and_no_second_restore(dump, blank, tmp_path):
     assert stat.S_IMODE(dump.stat().st_mode) == 0o600
-    workspace = Workspace(tmp_path)
+    workspace = blank(tmp_path)
     restore(workspace, dump)
     with pytest.raises(StoreError, match="already holds tables, such as"):
         restore(workspace, dump)
@@ -64,8 +63,8 @@ def test_embedded_round_trip_and_no_second_restore(dump, tmp_path):
     assert ("notes",) in ask(workspace, TABLES)
 
 
-def test_a_dumps_code_never_has_a_superusers_rights(tmp_path):
-    source, target, out = Workspace(tmp_path / "source"), Workspace(tmp_path / "target"), tmp_path / "out"
+def test_a_dumps_code_never_has_a_superusers_rights(blank, tmp_path):
+    source, target, out = blank(tmp_path / "source"), blank(tmp_path / "target"), tmp_path / "out"
     peek = "length(pg_read_file('PG_VERSION'))"
     ask(source, f"CREATE SCHEMA sse_data; CREATE TABLE sse_data.t (n int CHECK (n < {peek}))")
     ask(source, "INSERT INTO sse_data.t VALUES (0)")
@@ -82,23 +81,25 @@ def test_a_dumps_code_never_has_a_superusers_rights(tmp_path):
             ask(target, statement)
 
 
-def test_a_backup_of_schema_3_restores_migrates_and_backs_up_again(tmp_path):
+@pytest.mark.parametrize("schema", [3, 7])
+def test_a_backup_of_a_released_schema_restores_migrates_and_backs_up_again(schema, own, blank, tmp_path):
     (released := tmp_path / "sql").mkdir()
-    for version in (1, 2, 3):
+    for version in range(1, schema + 1):
         shutil.copy(migration_files()[version], released)
-    workspaces = [Workspace(tmp_path / name) for name in ("old", "new", "newer")]
-    with database(workspaces[0]) as url:
-        migrate(engine := Database(workspaces[0], url).engine, released)
+    with database(own) as url:
+        migrate(engine := Database(own, url).engine, released)
         engine.dispose()
         query(url, "UPDATE sse_data.configuration SET vendor = 'tushare'")
-    for source, target in pairwise(workspaces):
-        backup(source, tmp_path / "out")
-        restore(target, tmp_path / "out")
-        with open_database(target) as opened:
-            assert query(opened.url, "SELECT vendor FROM sse_data.configuration") == [("tushare",)]
-            assert query(opened.url, "SELECT max(version) FROM sse_data.migrations") == [
-                (max(migration_files()),)
-            ]
+    backup(own, tmp_path / "out")
+    query(url, "DROP SCHEMA sse, sse_data CASCADE")
+    for target in (blank(tmp_path / "new"), own):
+        with database(target):
+            restore(target, tmp_path / "out")
+            with open_database(target) as opened:
+                assert query(opened.url, "SELECT vendor FROM sse_data.configuration") == [("tushare",)]
+                versions = query(opened.url, "SELECT max(version) FROM sse_data.migrations")
+            backup(target, tmp_path / "out")
+        assert versions == [(max(migration_files()),)]
 
 
 def test_embedded_backup_moves_to_an_older_shared_server(dump, own):
@@ -108,14 +109,14 @@ def test_embedded_backup_moves_to_an_older_shared_server(dump, own):
     assert ("theirs",) in ask(own, TABLES)
 
 
-def test_own_server_gives_only_our_schemas_and_no_password(own, tmp_path, monkeypatch):
+def test_own_server_gives_only_our_schemas_and_no_password(own, blank, tmp_path, monkeypatch):
     ask(own, CONTENTS + "CREATE TABLE theirs ()")
     commands, run = [], subprocess.run
     monkeypatch.setattr(subprocess, "run", lambda words, **kw: commands.append(words) or run(words, **kw))
     backup(own, tmp_path / "own.dump")
     assert "--format=custom" in str(commands)
     assert "hunter2" not in str(commands)
-    restore(target := Workspace(tmp_path / "target"), tmp_path / "own.dump")
+    restore(target := blank(tmp_path / "target"), tmp_path / "own.dump")
     assert_restored(target)
     assert ask(target, TABLES) == [("empty",), ("levels",), ("runs",)]
 

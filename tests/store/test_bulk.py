@@ -19,9 +19,9 @@ ROWS = pd.DataFrame(
 
 
 @pytest.mark.parametrize("rows", [slice(None), slice(1, 2), slice(2, 3), slice(0)], ids=str)
-def test_round_trip(tmp_path, rows):
+def test_round_trip(own, rows):
     given = ROWS[rows].reset_index(drop=True)
-    with opened(tmp_path) as database, database.transaction() as connection:
+    with opened(own.home, own.database_url) as database, database.transaction() as connection:
         connection.exec_driver_sql(
             "CREATE TABLE t (name text, day date, figure float8, count int8, flag bool)"
         )

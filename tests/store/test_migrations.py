@@ -4,7 +4,6 @@ import pytest
 from sqlalchemy import create_engine, inspect, text
 
 from sse_indices.environment.bundled import bundled
-from sse_indices.environment.workspace import Workspace
 from sse_indices.errors import StoreError
 from sse_indices.model.tables import TABLES, Kind
 from sse_indices.store.database import open_database, with_search_path
@@ -12,8 +11,8 @@ from sse_indices.store.migrations import migrate, migration_files
 from sse_indices.store.server import database
 
 
-def test_an_older_database_is_migrated_whole_and_a_newer_one_refused(tmp_path):
-    workspace, older = Workspace(tmp_path / "home"), tmp_path / "older"
+def test_an_older_database_is_migrated_whole_and_a_newer_one_refused(own, tmp_path):
+    workspace, older = own, tmp_path / "older"
     older.mkdir()
     shutil.copy(migration_files()[1], older)
     with database(workspace) as url:
@@ -36,9 +35,9 @@ def test_an_older_database_is_migrated_whole_and_a_newer_one_refused(tmp_path):
         engine.dispose()
 
 
-def test_the_schema_holds_each_input_table_as_it_is_declared(tmp_path):
+def test_the_schema_holds_each_input_table_as_it_is_declared(own):
     types = {Kind.DATE: "DATE", Kind.NUMBER: "DOUBLE PRECISION", Kind.COUNT: "BIGINT"}
-    with open_database(Workspace(tmp_path / "home")) as opened:
+    with open_database(own) as opened:
         schema = inspect(opened.engine)
         for table in TABLES.values():
             stored = [

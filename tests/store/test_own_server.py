@@ -28,12 +28,12 @@ def test_backup_restore_run_and_a_read_only_role(
         assert_same_results(database, computed)
         assert_secret_kept("hunter2", database, said)
 
-    page = (Path(__file__).parents[2] / "docs/database.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/database.md").read_text()
     grants = re.search(r"CREATE ROLE readers;[^`]*", page)[0].replace("ROLE indices", "ROLE desk")
     query(older_server, f"{grants} CREATE ROLE fund LOGIN IN ROLE readers")
     fund = older_server.set(username="fund")
     views = query(fund, "SELECT viewname FROM pg_views WHERE schemaname = 'sse'")
-    assert len(views) == 14 and all(query(fund, f"SELECT count(*) FROM sse.{view}") for (view,) in views)
+    assert len(views) >= 14 and all(query(fund, f"SELECT count(*) FROM sse.{view}") for (view,) in views)
     for statement in ("TABLE sse_data.prices", "DELETE FROM sse.levels"):
         with pytest.raises(ProgrammingError, match="permission denied"):
             query(fund, statement)

@@ -14,7 +14,6 @@ import pytest
 
 from sse_indices.environment.workspace import Workspace
 from sse_indices.errors import StoreError, UsageError
-from sse_indices.store.embedded_server import binaries
 from sse_indices.store.server import database, revive
 from tests.store.holders import HOLD, eventually, finish, holder, kill, postmaster, processes, query, url_of
 
@@ -22,8 +21,8 @@ KEPT = [("浦发银行",)]
 
 
 @pytest.fixture(scope="module")
-def stopped(tmp_path_factory):
-    home = tmp_path_factory.mktemp("stopped")
+def stopped(blank, tmp_path_factory):
+    home = blank(tmp_path_factory.mktemp("stopped")).home
     with database(Workspace(home)) as url:
         query(url, "CREATE TABLE kept AS SELECT '浦发银行' AS name")
     return home
@@ -214,13 +213,8 @@ def test_kill_in_the_middle_of_initdb(tmp_path, spared):
     assert not processes(tmp_path)
 
 
-def test_data_of_an_older_major_version_gets_its_programs(tmp_path, monkeypatch):
-    older = binaries.programs("16")
-    with monkeypatch.context() as patch:
-        patch.setattr(binaries, "programs", lambda: older)
-        revive(Workspace(tmp_path))
-    with database(Workspace(tmp_path)) as url:
-        assert query(url, "SHOW server_version")[0][0].startswith("16.")
+def test_data_of_an_older_major_version_gets_its_programs(older_server):
+    assert query(older_server, "SHOW server_version")[0][0].startswith("16.")
 
 
 @pytest.mark.parametrize(

@@ -104,9 +104,9 @@ def test_ordinary_user_has_a_server_closed_to_others(machine, private, name):
         assert finish(command) == 0
 
 
-def test_roots_server_is_closed_even_to_the_user_it_runs_as(machine, private):
+def test_roots_server_is_closed_even_to_the_user_it_runs_as(machine, private, blank):
     private.chmod(0o755)
-    with database(Workspace(private)) as url:
+    with database(blank(private)) as url:
         assert connects(machine, url, 0)
         assert not connects(machine, url, NOBODY)
         assert not connects(machine, url, ORDINARY)
@@ -115,10 +115,10 @@ def test_roots_server_is_closed_even_to_the_user_it_runs_as(machine, private):
             assert listing.returncode != 0
 
 
-def test_roots_server_has_no_right_to_roots_files(private):
+def test_roots_server_has_no_right_to_roots_files(private, blank):
     private.chmod(0o755)
     (secret := private / "secret").touch(mode=0o600)
-    with database(Workspace(private)) as url:
+    with database(blank(private)) as url:
         for statement in (f"SELECT pg_read_file('{secret}')", f"COPY (SELECT 1) TO '{private}/planted'"):
             with pytest.raises(ProgrammingError, match="Permission denied"):
                 query(url, statement)
@@ -149,7 +149,8 @@ def test_root_under_a_closed_home_with_fewer_and_fewer_powers(machine, private):
         assert query(url_of(command), "TABLE kept") == [(7,)]
 
 
-def test_root_in_a_container_revives_its_server(machine, private):
+def test_root_in_a_container_revives_its_server(machine, private, blank):
+    blank(private)
     script = HOLD.replace(
         "    print",
         "    import os; os.kill(int(open(sys.argv[1] + '/database/data/postmaster.pid').readline()), 9)\n"
