@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -14,6 +15,8 @@ from sse_indices.environment.workspace import Workspace
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
+
+    from sse_indices.api.results import WorkspaceResults
 
 _YEARS = range(1990, 2100)
 
@@ -60,6 +63,16 @@ AsOf = Annotated[
 Start = Annotated[date | None, day_option("--start", "First day.")]
 End = Annotated[date | None, day_option("--end", "Last day.")]
 Day = Annotated[date | None, day_option("--date", "Trading day. Default: the last published.")]
+HoldingsFile = Annotated[
+    Path | None,
+    typer.Option("--holdings", metavar="FILE", help="The fund's positions at the close: code and shares."),
+]
+
+
+def results() -> WorkspaceResults:
+    from sse_indices.api.results import WorkspaceResults
+
+    return WorkspaceResults(Workspace.from_environment())
 
 
 @contextmanager

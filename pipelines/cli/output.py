@@ -23,6 +23,8 @@ from sse_indices.errors import UsageError
 from sse_indices.reports.text import as_text, display_width
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from sse_indices.store.rows import Rows
 
 
@@ -42,6 +44,7 @@ _OUT = inspect.Parameter(
         typer.Option("--out", metavar="FILE", dir_okay=False, help="Write the table to this file."),
     ],
 )
+_LONG_TABLE = 20_000
 _destination: ContextVar[Path | None] = ContextVar("destination", default=None)
 
 
@@ -87,6 +90,17 @@ def show(rows: Rows, output: Format = Format.TABLE) -> None:
         show_text("\ufeff" * bool(_destination.get()) + _csv(in_language(rows, t)))
     else:
         show_text(_table(for_terminal(rows, t)) + "\n", for_terminal=True)
+
+
+def show_frame(table: pd.DataFrame, output: Format = Format.TABLE) -> None:
+    from sse_indices.store.rows import Rows
+
+    if output is Format.CSV and len(table) > _LONG_TABLE:
+        from sse_indices.reports.long_tables import long_csv
+
+        show_text("\ufeff" * bool(_destination.get()) + long_csv(table))
+    else:
+        show(Rows.of(table), output)
 
 
 def show_text(text: str, *, for_terminal: bool = False) -> None:

@@ -1,4 +1,4 @@
-"""Commands that read what is published. They load neither Dagster nor pandas."""
+"""Commands that read what is published. They load no Dagster, and pandas only for a range of weights."""
 
 from typing import Annotated
 
@@ -15,9 +15,11 @@ from pipelines.cli.options import (
     SomeIndices,
     Start,
     reading,
+    results,
 )
-from pipelines.cli.output import Format, say, show
+from pipelines.cli.output import Format, say, show, show_frame
 from sse_indices.environment.workspace import Workspace
+from sse_indices.errors import UsageError
 
 commands = typer.Typer()
 
@@ -83,9 +85,18 @@ def levels(
 
 @commands.command()
 def constituents(
-    index: OneIndex, day: Day = None, output: FormatOption = Format.TABLE, as_of: AsOf = None
+    index: OneIndex,
+    day: Day = None,
+    output: FormatOption = Format.TABLE,
+    as_of: AsOf = None,
+    start: Start = None,
+    end: End = None,
 ) -> None:
-    """The members and their weights at a day's close."""
+    """The members and their weights at a day's close, or at each close from --start to --end."""
+    if start or end:
+        if day or as_of:
+            raise UsageError("--start and --end take neither --date nor --as-of.")
+        return show_frame(results().constituents(index, start=start, end=end), output)
     from sse_indices.store import queries
 
     with reading() as connection:

@@ -4,29 +4,34 @@ from __future__ import annotations
 
 import datetime as dt
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import pandas as pd
 from sqlalchemy import Connection
 
 from sse_indices.environment.workspace import Workspace
 from sse_indices.errors import UsageError
-from sse_indices.reports import stored_explanations
+from sse_indices.reports import membership
+from sse_indices.reports.history import IndexHistory, PublishedHistory, sound_market
 from sse_indices.store import queries
 from sse_indices.store.database import Database, open_database
 from sse_indices.store.rows import Rows
+
+if TYPE_CHECKING:
+    from sse_indices.calculator import Calculator
+    from sse_indices.review.definition import Index
 
 Day = dt.date | str
 Folder = str | PathLike[str]
 _TEXTS = ("index_code", "code", "name", "industry_code", "decision", "reason", "cause", "rule", "threshold")
 # Every other column is a float.
 _TYPES = dict.fromkeys(_TEXTS, "str") | {
-    "date": "datetime64[us]",
-    "constituents": "int64",
+    **dict.fromkeys(("date", "first_day", "last_day"), "datetime64[us]"),
+    **dict.fromkeys(("constituents", "shares", "shares_to_trade", "shares_held"), "int64"),
     "rank": "Int64",
     "passed": "bool",
     "value": "object",
@@ -50,10 +55,14 @@ def _span(start: Day | None, end: Day | None) -> tuple[dt.date, dt.date]:
     return first, last
 
 
-def _typed(table: Rows | pd.DataFrame) -> pd.DataFrame:
+def _typed(table: Rows | pd.DataFrame, **types: str) -> pd.DataFrame:
     """The same types whoever made the table, and however few its rows."""
     frame = table.frame() if isinstance(table, Rows) else table
-    return frame.astype({name: _TYPES.get(name, "float64") for name in frame.columns}).reset_index(drop=True)
+    return frame.astype({name: _TYPES.get(name, "float64") for name in frame.columns} | types).reset_index(drop=True)
+
+
+def _several(index: str | Sequence[str]) -> Sequence[str]:
+    return [index] if isinstance(index, str) else index
 
 
 class Results(ABC):
@@ -63,11 +72,64 @@ class Results(ABC):
         self, index: str | Sequence[str] = (), start: Day | None = None, end: Day | None = None
     ) -> pd.DataFrame:
         """Daily levels of one index, several, or all."""
-        return _typed(self._levels([index] if isinstance(index, str) else index, *_span(start, end)))
+        return _typed(self._levels(_several(index), *_span(start, end)))
 
-    def constituents(self, index: str, date: Day | None = None) -> pd.DataFrame:
-        """The members and their weights at a day's close; by default the last."""
-        return _typed(self._constituents(index, as_day(date)))
+    def constituents(
+        self, index: str, date: Day | None = None, *, start: Day | None = None, end: Day | None = None
+    ) -> pd.DataFrame:
+        """The members and their weights at a day's close, by default the last, or at each from `start` to `end`."""
+        if start is None and end is None:
+            return _typed(self._constituents(index, as_day(date)))
+        if date is not None:
+            raise UsageError("Give a date, or a start and an end, but not both.")
+        with self._histories([index]) as (history,):
+            return _typed(membership.constituents_between(history, *_span(start, end)))
+
+    def membership(self, index: str) -> pd.DataFrame:
+        """Each stock's spells in the index. A present member's ends on the last close."""
+        with self._histories([index]) as (history,):
+            return _typed(membership.membership(history))
+
+    def qlib_instruments(self, index: str) -> str:
+        """The spells of `membership` as the text of a Qlib instruments file."""
+        return membership.qlib_instruments(self.membership(index))
+
+    def attribution(
+        self, index: str, start: Day | None = None, end: Day | None = None, by: str = "stock"
+    ) -> pd.DataFrame:
+        """What each stock or sector gave to the price return from the close of `start` to that of `end`."""
+        from sse_indices.reports.contributions import attribution
+
+        with self._histories([index]) as (history,):
+            return _typed(attribution(history, *_span(start, end), by))
+
+    def valuation(
+        self, index: str | Sequence[str] = (), start: Day | None = None, end: Day | None = None
+    ) -> pd.DataFrame:
+        """Daily P/E on trailing profit, P/B and dividend yield of one index, several, or all."""
+        from sse_indices.reports.valuation import COLUMNS, valuation
+
+        with self._histories(_several(index)) as histories:
+            tables = [_typed(valuation(history, *_span(start, end))) for history in histories]
+        return _typed(pd.concat(tables) if tables else pd.DataFrame(columns=COLUMNS))
+
+    def basket(
+        self,
+        index: str,
+        value: float | None = None,
+        date: Day | None = None,
+        holdings: Folder | Mapping[str, float] | pd.Series | None = None,
+    ) -> pd.DataFrame:
+        """What a fund of `value` CNY should own at the open after `date`, in board lots. `attrs["cash"]` is left.
+
+        `holdings` are its shares at that close, as a file or by code. They add the orders, and the default value.
+        """
+        from sse_indices.reports.fund_basket import basket
+        from sse_indices.sources.files.positions import positions_of
+
+        day, positions = as_day(date), None if holdings is None else positions_of(holdings)
+        with self._calculating(index) as (calculator, found), self._histories([index]) as (history,):
+            return _typed(basket(history, calculator, found, value, day, positions), value="float64")
 
     def review(self, index: str, review: str | None = None) -> pd.DataFrame:
         """Who was added, kept, removed or put in reserve; by default at the latest review."""
@@ -96,6 +158,14 @@ class Results(ABC):
     @abstractmethod
     def _divisors(self, index: str, start: dt.date, end: dt.date) -> Rows | pd.DataFrame: ...
 
+    # These two are not abstract, so that a subclass that was written for release 0.2 can still be made.
+    def _histories(self, indices: Sequence[str]) -> AbstractContextManager[Sequence[IndexHistory]]:
+        """Of the named indices, or of all, in order of code."""
+        raise NotImplementedError
+
+    def _calculating(self, index: str) -> AbstractContextManager[tuple[Calculator, Index]]:
+        raise NotImplementedError
+
 
 class WorkspaceResults(Results):
     """Each call opens the database and closes it again. Inside `with` it stays open, which is quicker."""
@@ -113,10 +183,30 @@ class WorkspaceResults(Results):
         self._stack.close()
 
     @contextmanager
-    def _reading(self) -> Iterator[Connection]:
+    def _opened(self) -> Iterator[Database]:
         with ExitStack() as stack:
-            database = self._database or stack.enter_context(open_database(self._workspace))
-            yield stack.enter_context(database.snapshot())
+            yield self._database or stack.enter_context(open_database(self._workspace))
+
+    @contextmanager
+    def _reading(self) -> Iterator[Connection]:
+        with self._opened() as database, database.snapshot() as connection:
+            yield connection
+
+    @contextmanager
+    def _histories(self, indices: Sequence[str]) -> Iterator[Sequence[IndexHistory]]:
+        with self._reading() as connection:
+            market = sound_market(connection)
+            yield [PublishedHistory(connection, code, market) for code in queries.index_codes(connection, indices)]
+
+    @contextmanager
+    def _calculating(self, index: str) -> Iterator[tuple[Calculator, Index]]:
+        from sse_indices.production.session import Session
+
+        with self._opened() as database:
+            session = Session(database)
+            found = session.registry.find(index)
+            with session.computing() as context:
+                yield context.calculator, found
 
     def _levels(self, indices: Sequence[str], start: dt.date, end: dt.date) -> Rows:
         with self._reading() as connection:
@@ -131,6 +221,8 @@ class WorkspaceResults(Results):
             return queries.review(connection, index, name)
 
     def _explain(self, stock: str, index: str, name: str | None) -> Rows:
+        from sse_indices.reports import stored_explanations
+
         with self._reading() as connection:
             state = queries.review_state(connection, index, name)
             return stored_explanations.explain(

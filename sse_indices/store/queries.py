@@ -41,6 +41,12 @@ def index_code(connection: Connection, given: str) -> str:
     raise UsageError(f"No index {given!r}. There are: {', '.join(known)}.")
 
 
+def index_codes(connection: Connection, given: Sequence[str]) -> list[str]:
+    """The codes of the named indices in order, or with none named of all that are computed."""
+    named = {index_code(connection, each) for each in given}
+    return sorted(named or connection.scalars(text("SELECT index_code FROM indices")))
+
+
 def names_index(given: str, code: str, name: str) -> bool:
     text_ = given.strip().casefold()
     return text_ in (code.casefold(), name.casefold()) or text_.removesuffix(".sh").zfill(6) == code

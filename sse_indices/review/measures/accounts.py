@@ -101,6 +101,17 @@ class Accounts:
         self._quarters = (known_by.year + 1 - _FIRST_YEAR) * 4
         self._grids: dict[str, np.ndarray] = {}
 
+    @property
+    def reports(self) -> pd.DataFrame:
+        """These stocks' public reports, in order of the day `public`. `quarter` counts from the year 0."""
+        reports = self._market.derived(_reports)
+        return reports[(reports["public"] <= self._known_by) & reports["code"].isin(self._codes)]
+
+    @property
+    def payments(self) -> pd.DataFrame:
+        """These stocks' public dividends. `amount` is the cash on all shares."""
+        return self._paid
+
     def annual(self, column: str, back: int = 0) -> pd.Series:
         return self._pick(self._grid(column), (self._last_year - back) * 4 + 3)
 

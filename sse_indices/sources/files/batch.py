@@ -148,6 +148,17 @@ class Batch:
         self.warn(table, where, f"{cause}, so the row was skipped", showing)
         self.skip(where, reason)
 
+    def whole_records(self, *required: str) -> list[dict[Any, Any]]:
+        """The live rows, each with its place and row number. One that lacks a `required` value is a fault."""
+        for name in required:
+            self.refuse(name, self.empty(name), "is empty")
+            faulty = self.unreadable(name) & self.live
+            for at in np.flatnonzero(faulty):
+                problems: pa.Array = self._columns[name].problems
+                self.tally.fault(int(self._rows[at]), f"{name} {problems[at].as_py()}")
+            self.skip(faulty, None)
+        return self._records(self.live)
+
     def _records(self, where: Mask) -> list[dict[Any, Any]]:
         if not where.any():
             return []
