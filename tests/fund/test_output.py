@@ -1,14 +1,17 @@
 """`--format xlsx` and `--out`, which every command that prints a table takes."""
 
+import csv
 import io
 from datetime import UTC, date, datetime
 
 import openpyxl
+import pandas as pd
 import pytest
 import typer
 
 from pipelines.cli import app
 from sse_indices.errors import UsageError
+from sse_indices.reports.long_tables import long_csv
 from sse_indices.reports.spreadsheet import workbook
 from sse_indices.store.rows import Rows
 from tests.workspaces import cli
@@ -53,3 +56,12 @@ def test_the_name_of_the_file_gives_the_format(tmp_path):
         assert done.out == ""
     assert openpyxl.load_workbook(tmp_path / "found.xlsx").active["A1"].value == "status"
     assert (tmp_path / "found.csv").read_text(encoding="utf-8").startswith("\ufeffstatus,")
+
+
+@pytest.mark.parametrize("name", ["甲", "a,b"])
+def test_a_long_table_keeps_its_precision_and_its_text(name):
+    days = pd.to_datetime(["2020-06-15"] * 3)
+    frame = pd.DataFrame({"date": days, "name": [name, "=1+1", None], "weight": [1 / 3, 2e11, float("nan")]})
+    header, *rows = csv.reader(io.StringIO(long_csv(frame)))
+    assert [header[0], *(row[1] for row in rows)] == ["date", name, "'=1+1", ""]
+    assert [rows[0][0], float(rows[0][2]), float(rows[1][2]), rows[2][2]] == ["2020-06-15", 1 / 3, 2e11, ""]
