@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sse_indices.api.research import LoadedMarket, load_market
     from sse_indices.api.results import Results, WorkspaceResults, read_workspace
     from sse_indices.errors import SseIndicesError
+    from sse_indices.reports.audit.pack import verify_audit
 
 __all__ = [
     "Calculation",
@@ -25,6 +26,7 @@ __all__ = [
     "calculate",
     "load_market",
     "read_workspace",
+    "verify_audit",
 ]
 _MODULES = {
     "Calculation": "api.in_memory",
@@ -32,6 +34,7 @@ _MODULES = {
     "LoadedMarket": "api.research",
     "load_market": "api.research",
     "SseIndicesError": "errors",
+    "verify_audit": "reports.audit.pack",
 }
 
 aliases.install()

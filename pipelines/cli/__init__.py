@@ -10,7 +10,7 @@ import sys
 
 import typer
 
-from pipelines.cli import fund, alerting, checking, gate, operating, reading, reports
+from pipelines.cli import alerting, audit, checking, fund, gate, operating, reading, reports
 from pipelines.cli.language import with_language_option
 from pipelines.cli.output import with_out_option
 from sse_indices.errors import SseIndicesError
@@ -23,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (operating, gate, reading, fund, reports, checking, alerting):
+for module in (operating, gate, reading, fund, audit, reports, checking, alerting):
     for command in module.commands.registered_commands:
         command.callback = command.callback and with_language_option(with_out_option(command.callback))
     app.add_typer(module.commands)

@@ -60,7 +60,8 @@ def valuation(
 def basket(
     index: OneIndex,
     value: Annotated[
-        float | None, typer.Option(metavar="CNY", help="Stocks and cash together. Default: that of --holdings.")
+        float | None,
+        typer.Option(metavar="CNY", help="Stocks and cash together. Default: that of --holdings."),
     ] = None,
     day: Day = None,
     holdings: HoldingsFile = None,
@@ -71,7 +72,9 @@ def basket(
     show_frame(table, output)
     cash = table.attrs["cash"]
     share = cash / (cash + table["value"].sum())
-    say(f"For the open of {table.attrs['opens']}. CNY {cash:,.2f} ({share:.3%}) is left in cash, before costs.")
+    say(
+        f"For the open of {table.attrs['opens']}. CNY {cash:,.2f} ({share:.3%}) is left in cash, before costs."
+    )
     for note in table.attrs["notes"]:
         say(note)
 

@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Self
 import pandas as pd
 from sqlalchemy import Connection
 
+from sse_indices.environment.files import write_atomically
 from sse_indices.environment.workspace import Workspace
-from sse_indices.errors import UsageError
+from sse_indices.errors import DataError, UsageError
 from sse_indices.reports import membership
 from sse_indices.reports.history import IndexHistory, PublishedHistory, sound_market
 from sse_indices.store import queries
@@ -23,6 +24,7 @@ from sse_indices.store.rows import Rows
 
 if TYPE_CHECKING:
     from sse_indices.calculator import Calculator
+    from sse_indices.reports.audit.pack import Verified
     from sse_indices.review.definition import Index
 
 Day = dt.date | str
@@ -58,7 +60,9 @@ def _span(start: Day | None, end: Day | None) -> tuple[dt.date, dt.date]:
 def _typed(table: Rows | pd.DataFrame, **types: str) -> pd.DataFrame:
     """The same types whoever made the table, and however few its rows."""
     frame = table.frame() if isinstance(table, Rows) else table
-    return frame.astype({name: _TYPES.get(name, "float64") for name in frame.columns} | types).reset_index(drop=True)
+    return frame.astype({name: _TYPES.get(name, "float64") for name in frame.columns} | types).reset_index(
+        drop=True
+    )
 
 
 def _several(index: str | Sequence[str]) -> Sequence[str]:
@@ -182,6 +186,32 @@ class WorkspaceResults(Results):
         self._database = None
         self._stack.close()
 
+    def audit(
+        self, index: str, date: Day | None = None, *, out: Folder, as_of: dt.datetime | None = None
+    ) -> Verified:
+        """Write the evidence for a level, by default the last, as the zip `out`, and verify it.
+
+        With `as_of` it is for the version that stood at that time, though it may have been restated since.
+        """
+        from sse_indices.reports.audit.pack import packed, verify_audit
+        from sse_indices.store import evidence, versions
+
+        as_of = as_of and as_of.astimezone()
+        with self._reading() as connection:
+            code = queries.index_code(connection, index)
+            day = as_day(date) or versions.last_day_as_of(connection, [code], as_of or evidence.NOW)
+            if day is None:
+                raise DataError(f"{code} {'had no level at that time' if as_of else 'has no levels yet'}.")
+            content = packed(evidence.level_evidence(connection, code, day, as_of))
+            replaced = as_of and evidence.restated_at(connection, code, day, as_of)
+        write_atomically(Path(out).expanduser(), content)
+        verified = verify_audit(out)
+        if replaced:
+            verified.notes.append(
+                f"This version was restated or withdrawn at {replaced:%Y-%m-%d %H:%M:%S%z}."
+            )
+        return verified
+
     @contextmanager
     def _opened(self) -> Iterator[Database]:
         with ExitStack() as stack:
@@ -196,7 +226,10 @@ class WorkspaceResults(Results):
     def _histories(self, indices: Sequence[str]) -> Iterator[Sequence[IndexHistory]]:
         with self._reading() as connection:
             market = sound_market(connection)
-            yield [PublishedHistory(connection, code, market) for code in queries.index_codes(connection, indices)]
+            yield [
+                PublishedHistory(connection, code, market)
+                for code in queries.index_codes(connection, indices)
+            ]
 
     @contextmanager
     def _calculating(self, index: str) -> Iterator[tuple[Calculator, Index]]:

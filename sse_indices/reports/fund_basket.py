@@ -73,13 +73,19 @@ def basket_of(
         }
     )
     if positions:
-        table = table.assign(shares_to_trade=(shares - held).astype("int64"), shares_held=held.astype("int64"))
+        table = table.assign(
+            shares_to_trade=(shares - held).astype("int64"), shares_held=held.astype("int64")
+        )
     halted = codes[(market.last_closes(close, codes.tolist())[1] < day_numbers(close)) & (shares != held)]
     if len(halted):
         notes.append(f"These did not trade on {close:%Y-%m-%d}, and may not open: {', '.join(halted)}.")
     table = table.rename_axis("code").reset_index()
     table = table.sort_values(["target_weight", "code"], ascending=[False, True], ignore_index=True)
-    table.attrs = {"cash": abs(round(value - table["value"].sum(), 2)), "opens": opens.date(), "notes": notes}
+    table.attrs = {
+        "cash": abs(round(value - float(table["value"].sum()), 2)),
+        "opens": opens.date(),
+        "notes": notes,
+    }
     return table
 
 
@@ -100,7 +106,9 @@ def tradable(market: Market, day: pd.Timestamp, positions: Positions) -> tuple[p
     faults = [
         Fault(
             *positions.rows.get(code, ("holdings", None)),
-            f"{code} has no price by {day:%Y-%m-%d}" if code in master.index else f"{code} is not in securities",
+            f"{code} has no price by {day:%Y-%m-%d}"
+            if code in master.index
+            else f"{code} is not in securities",
         )
         for code in held.index[np.isnan(closes) & ~gone]
     ]

@@ -55,7 +55,9 @@ class IndexHistory(ABC):
 
     def no_close(self, when: str) -> DataError:
         days = self.levels.index
-        span = f"trading days from {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}" if len(days) else "no levels yet"
+        span = (
+            f"trading days from {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}" if len(days) else "no levels yet"
+        )
         return DataError(f"{self.code} has no close{when}. It has {span}.")
 
 

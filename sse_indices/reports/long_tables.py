@@ -16,7 +16,9 @@ def long_csv(frame: pd.DataFrame) -> str:
     for name, column in zip(table.column_names, table.columns, strict=True):
         if pa.types.is_timestamp(column.type) or pa.types.is_large_string(column.type):
             coded = pc.dictionary_encode(column.combine_chunks())
-            distinct = coded.dictionary.cast(pa.date32()) if pa.types.is_timestamp(column.type) else coded.dictionary
+            distinct = (
+                coded.dictionary.cast(pa.date32()) if pa.types.is_timestamp(column.type) else coded.dictionary
+            )
             texts = [as_text(text) for text in distinct.cast(pa.string()).to_pylist()]
             needs_quotes |= not set("".join(texts)).isdisjoint(',"\r\n')
             column = pa.array(texts, pa.string()).take(coded.indices)

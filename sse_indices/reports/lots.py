@@ -33,7 +33,10 @@ class Reachable:
 
     def at_least(self, shares: np.ndarray) -> np.ndarray:
         held, shares = self._held, np.ceil(shares).clip(0)
-        with_remainder, without = held - (held - shares) // BOARD_LOT * BOARD_LOT, -(-shares // BOARD_LOT) * BOARD_LOT
+        with_remainder, without = (
+            held - (held - shares) // BOARD_LOT * BOARD_LOT,
+            -(-shares // BOARD_LOT) * BOARD_LOT,
+        )
         board = np.where(without <= held, np.minimum(with_remainder, without), with_remainder)
         too_small = (abs(shares - held) < SMALLEST_STAR_ORDER) & (shares > 0)
         star = np.where(too_small, np.where(shares <= held, held, held + SMALLEST_STAR_ORDER), shares)

@@ -65,14 +65,18 @@ def names_at(market: Market, codes: pd.Series, days: pd.Series) -> pd.Series:
     """Each stock's name on the day beside it. The name in `securities` stands in before its first in `names`."""
     names = _in_force(market.table("names"), "name", codes, days)
     if (unnamed := names.isna()).any():
-        names[unnamed] = codes[unnamed].map(market.table("securities").set_index("code")["name"]).astype("str")
+        names[unnamed] = (
+            codes[unnamed].map(market.table("securities").set_index("code")["name"]).astype("str")
+        )
     return names
 
 
 def industries_at(market: Market, codes: pd.Series, days: pd.Series) -> pd.Series:
     """Each stock's industry code on the day beside it, from its segments where `industries` has none."""
     industries = _in_force(market.table("industries"), "industry_code", codes, days)
-    deadlines = pd.DatetimeIndex(legal_deadline(market.table("segments")["period_end"])).unique().sort_values()
+    deadlines = (
+        pd.DatetimeIndex(legal_deadline(market.table("segments")["period_end"])).unique().sort_values()
+    )
     if len(deadlines) and (unclassified := industries.isna() & (days >= deadlines[0])).any():
         latest = deadlines[deadlines.searchsorted(days[unclassified], side="right") - 1]
         for deadline in latest.unique():

@@ -57,7 +57,9 @@ def _public(reports: pd.DataFrame, column: str, codes: pd.Series, days: pd.Serie
         (own := known[code])[quarter] = value
         states.append(_trailing(own) if column == "net_profit" else (max(own), own[max(own)]))
     quarters, values = np.array(states, dtype=float).reshape(-1, 2).T
-    timeline = Timeline(reports[["code", "public"]].astype({"code": "str"}).assign(q=quarters, v=values), "public")
+    timeline = Timeline(
+        reports[["code", "public"]].astype({"code": "str"}).assign(q=quarters, v=values), "public"
+    )
     found, oldest = timeline.positions(codes, day_numbers(days)), (days - _OLDEST).dt
     recent = timeline.numbers("q", found) >= (oldest.year * 4 + oldest.quarter - 1).to_numpy()
     return np.where(recent, timeline.numbers("v", found), nan)
@@ -78,5 +80,7 @@ def _paid_in_a_year(payments: pd.DataFrame, codes: pd.Series, days: pd.Series) -
     """For each stock and day, the gross cash on all its shares that went ex in the twelve months to that day."""
     paid = payments.dropna(subset=["ex_date", "amount"]).sort_values("ex_date")
     totals = Timeline(paid.assign(total=paid.groupby("code")["amount"].cumsum()), "ex_date")
-    now, then = (np.nan_to_num(totals.at("total", codes, day)) for day in (days, days - pd.DateOffset(years=1)))
+    now, then = (
+        np.nan_to_num(totals.at("total", codes, day)) for day in (days, days - pd.DateOffset(years=1))
+    )
     return np.asarray(now - then)

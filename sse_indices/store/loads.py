@@ -1,9 +1,9 @@
-"""Which files each load of an input table was read from."""
+"""The audit trail: the files that each load was read from, and the options of each publication."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, datetime
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -28,3 +28,14 @@ def record_load(
     }
     columns = ["path", "sha256", "bytes", "modified_at", "first_day", "last_day"]
     copy_in(connection, "load_files", pd.DataFrame(list(rows.values()), columns=columns), load_id=load_id)
+
+
+def record_publication(connection: Connection, index_code: str, published_at: datetime) -> None:
+    """Note the definition and the options under which levels are published, in that publication's transaction."""
+    connection.execute(
+        text(
+            "INSERT INTO publications SELECT index_code, :at, base_value, definition, official_members, "
+            "official_weights, official_float FROM indices, configuration WHERE index_code = :code"
+        ),
+        {"code": index_code, "at": published_at},
+    )

@@ -14,7 +14,7 @@ from sse_indices.store.rows import Rows, query
 STOOD = "published_at <= :as_of AND coalesce(superseded_at > :as_of, true)"
 
 
-def _input_as_of(table: str, columns: str) -> str:
+def input_as_of(table: str, columns: str) -> str:
     """An input table as it was loaded by :as_of, from its rows and those that were corrected since."""
     return (
         f"SELECT {columns} FROM (SELECT * FROM {table} UNION ALL SELECT r.* FROM superseded s, "
@@ -28,15 +28,15 @@ def constituents_as_of(connection: Connection, index_code: str, day: date, as_of
     return query(
         connection,
         f"""
-        WITH named AS (SELECT DISTINCT ON (code) code, name FROM ({_input_as_of("names", "code, start_date, name")}) n
+        WITH named AS (SELECT DISTINCT ON (code) code, name FROM ({input_as_of("names", "code, start_date, name")}) n
                        WHERE start_date <= :day ORDER BY code, start_date DESC),
-             listed AS ({_input_as_of("securities", "code, name")}),
+             listed AS ({input_as_of("securities", "code, name")}),
              weighted AS (SELECT *, 'infinity'::timestamptz AS superseded_at FROM weights WHERE index_code = :code
                           UNION ALL SELECT w.*, superseded_at
                           FROM superseded, jsonb_populate_record(NULL::weights, old_row) w
                           WHERE table_name = 'weights' AND superseded_at > :as_of AND w.index_code = :code),
              classified AS (SELECT DISTINCT ON (code) code, industry_code
-                            FROM ({_input_as_of("industries", "code, start_date, industry_code")}) i
+                            FROM ({input_as_of("industries", "code, start_date, industry_code")}) i
                             WHERE start_date <= :day ORDER BY code, start_date DESC)
         SELECT index_code, date, code, coalesce(named.name, listed.name) AS name,
                coalesce(classified.industry_code, (

@@ -30,7 +30,9 @@ def by_code(table, column):
 
 
 def test_a_bonus_is_no_return_and_a_dividend_is_a_loss_of_price():
-    tiny = market({"A": [10, 11, 6], "B": [30, 30, 27]}, actions=[action("A", 2, bonus=1), action("B", 2, cash=3)])
+    tiny = market(
+        {"A": [10, 11, 6], "B": [30, 30, 27]}, actions=[action("A", 2, bonus=1), action("B", 2, cash=3)]
+    )
     table = attribution(history(tiny), day(0), day(2))
     # Of 40,000, A gains 2,000 and B loses 3,000.
     assert by_code(table, "contribution_bp") == approx({"A": 500, "B": -750})

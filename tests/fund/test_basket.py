@@ -48,7 +48,10 @@ def test_rounding_comes_close_to_the_best_of_all_baskets_and_never_overspends():
 
 
 def test_too_little_money_buys_nothing():
-    assert rounded([A, STAR], np.array([10.0, 5.0]), np.array([0.5, 0.5]), 999, np.zeros(2)).tolist() == [0, 0]
+    assert rounded([A, STAR], np.array([10.0, 5.0]), np.array([0.5, 0.5]), 999, np.zeros(2)).tolist() == [
+        0,
+        0,
+    ]
 
 
 def test_reference_prices_are_ex_dividend_and_rounded_half_up():

@@ -10,7 +10,13 @@ from tests.fund.test_attribution import history, with_tables
 
 
 def report(code, period_end, profit, equity=None, public=None):
-    return {"code": code, "period_end": period_end, "announce_date": public, "net_profit": profit, "equity": equity}
+    return {
+        "code": code,
+        "period_end": period_end,
+        "announce_date": public,
+        "net_profit": profit,
+        "equity": equity,
+    }
 
 
 def valued(reports, actions=(), **options):

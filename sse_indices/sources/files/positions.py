@@ -32,7 +32,11 @@ _CODE = fields_of(SECURITIES, "code")[0]
 _FIELDS = (
     replace(_CODE, spelled=f"{_CODE.spelled} stock wind代码"),
     Field("shares", Kind.COUNT, _SHARES),
-    Field("account", spelled="account portfolio 账户 账号 股东账户 股东账号 股东代码 资金账号 组合", optional=True),
+    Field(
+        "account",
+        spelled="account portfolio 账户 账号 股东账户 股东账号 股东代码 资金账号 组合",
+        optional=True,
+    ),
     # The same two columns as they are written.
     Field("code_text", spelled=f"{_CODE.spelled} stock wind代码", optional=True),
     Field("shares_text", spelled=_SHARES, optional=True),
@@ -87,7 +91,7 @@ def read_positions(path: Path) -> Positions:
     sheets = read_file(file, lambda stream, table: None, [mapping])
     read = [sheet for sheet in sheets if sheet.layout]
     faults = [fault for sheet in read for fault in sheet.tally.faults.values()]
-    if faults := (faults + _repeated(rows) + _fractions(read, rows) if read else _unread(sheets[0])):
+    if faults := (faults + _repeated(rows) + _fractions(rows) if read else _unread(sheets[0])):
         raise holdings_error(faults)
     if not rows:
         raise holdings_error([Fault(str(path), None, "it lists no Shanghai A share")])
@@ -125,13 +129,11 @@ def _repeated(rows: list[dict[str, Any]]) -> list[Fault]:
     return faults
 
 
-def _fractions(sheets: list[Account], rows: list[dict[str, Any]]) -> list[Fault]:
+def _fractions(rows: list[dict[str, Any]]) -> list[Fault]:
     """The reader rounds counts, but here a fraction means a wrong unit, or weights in place of shares."""
-    faults = []
-    for tally in (sheet.tally for sheet in sheets):
-        if any(note.startswith("fractions") for note in tally.notes):
-            own = (row for row in rows if row["place"] == tally.place)
-            odd = next((row for row in own if re.search(r"\.\d*[1-9]|,\d\d?$", row["shares_text"])), {})
-            cause = f"shares {odd.get('shares_text', '')} is not a whole number; give single shares"
-            faults.append(Fault(tally.place, odd.get("row"), cause))
-    return faults
+    return [
+        Fault(row["place"], row["row"], f"shares {text} is not a whole number; give single shares")
+        for row in rows
+        if re.fullmatch(r"\d*[.,]\d+", text := row["shares_text"])
+        and 0.01 < abs(float(text.replace(",", ".")) - row["shares"]) <= 0.5
+    ]
