@@ -1,44 +1,53 @@
 """Each index's delivery files by day."""
 
-import dagster as dg
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
-from assets.levels import levels_key
-from assets.partitions import Partitions, day_keys, day_range
-from assets.resources import SESSION, Metadata, asset_key, begin, has_range, materialise, starting
-from assets.reviews import group_of, key_of
-from assets.sources import request_of
+import dagster as dg
+import pandas as pd
+from sqlalchemy import Connection
+
+from assets.checks import levels_key
+from assets.internals import Metadata
+from assets.partitions import Partitions, key_of
+from assets.resources import asset_key
+from assets.stages import IndexStage, group_of, stage_options
 from sse_indices.production import pending
 from sse_indices.production.outputs.delivery import deliver
 from sse_indices.review.definition import Index
 
 
+class _Delivery(IndexStage):
+    stage, verb = "delivery", "Delivering"
+
+    def __init__(self, context: dg.AssetExecutionContext, index: Index) -> None:
+        super().__init__(context, index)
+        self._written: dict[str, Metadata] = {}
+
+    def due(self) -> Iterable[list[str]]:
+        return self.days(pending.deliveries(self.session, self.index, self.request))
+
+    def work(self, keys: list[str]) -> None:
+        for day, folder in deliver(self.session, self.index, pd.Timestamp(keys[0]), pd.Timestamp(keys[-1])):
+            self._written[f"{day:%Y-%m-%d}"] = {"folder": dg.MetadataValue.path(folder)}
+
+    def stored(self, connection: Connection) -> Mapping[str, str | None]:
+        return dict.fromkeys(self._written, self.run_id) or self.before_start()
+
+    def describe(self, connection: Connection, keys: list[str]) -> Mapping[str, Metadata]:
+        return self._written
+
+
 def delivery_asset(index: Index, partitions: Partitions, prefix: str = "") -> dg.AssetsDefinition:
     @dg.asset(
         key=asset_key(prefix, key_of("delivery", index)),
-        description=f"The day's files for {index.name}: levels, close, open, proforma, actions and review. "
-        "A run that catches up on many days writes those of the last day alone.",
+        description=f"The day's files for {index.name}. A run that catches up on many days writes only the last.",
         group_name=group_of(index),
         kinds={"csv", "excel"},
         deps=[levels_key(prefix, index)],
-        partitions_def=partitions.days,
-        backfill_policy=dg.BackfillPolicy.single_run(),
-        required_resource_keys={SESSION},
+        **stage_options(partitions.days),
     )
-    def delivery(context: dg.AssetExecutionContext) -> None:
-        session = begin(context)
-
-        def write(done: dict[str, Metadata]) -> None:
-            span = (
-                day_range(context)
-                if has_range(context)
-                else pending.deliveries(session, index, request_of(context))
-            )
-            if span:
-                days = session.market().calendar.days(span[0], span[-1])
-                starting(context, session, f"Delivering {index.code}", day_keys(days))
-                for day, folder in deliver(session, index, span[0], span[-1]):
-                    done[f"{day:%Y-%m-%d}"] = {"folder": dg.MetadataValue.path(folder)}
-
-        materialise(context, session, write)
+    def delivery(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        yield from _Delivery(context, index).materialise()
 
     return delivery

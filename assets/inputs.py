@@ -1,48 +1,30 @@
 """One asset for each input table, each with its quality check."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import dagster as dg
 import pandas as pd
+from sqlalchemy import Connection
 
 from assets import internals
-from assets.metadata import QUALITY, input_schema, quality_result, quality_spec
-from assets.partitions import Partitions, day_keys, day_range
-from assets.resources import (
-    SESSION,
-    Metadata,
-    asset_key,
-    attempt,
-    begin,
-    has_range,
-    materialise,
-    result,
-    starting,
-)
+from assets.checks import QUALITY, quality_of, quality_spec
+from assets.internals import Metadata
+from assets.metadata import KINDS, input_schema, rulings_by_day
+from assets.partitions import Partitions, day_keys
+from assets.resources import SESSION, asset_key, attempt, begin, result
 from assets.sources import DATA_FILES, request_of
-from sse_indices.environment.suites import data_docs_url
+from assets.stages import Stage, stage_options
 from sse_indices.errors import NotReadyError
 from sse_indices.model.tables import PRICES, REFERENCE_TABLES
 from sse_indices.production.loading.prices import days_due, load_prices
 from sse_indices.production.loading.reference_tables import load_tables, tables_due
 from sse_indices.production.pending import end_of, refresh_holds
-from sse_indices.production.session import Session
 from sse_indices.production.watching.monitoring import blocked_price_days
-from sse_indices.store.findings import findings_of
 from sse_indices.store.inputs import price_day_states
 
 # Set on a run that may withdraw a large part of a table.
 RESTATE_TAG = "sse-indices/restate"
-KINDS = {"postgres", "pandas"}
-
-
-def quality_of(session: Session, key: dg.AssetKey) -> dg.AssetCheckResult:
-    """Of the whole table, so that loading other days never turns it green."""
-    with session.database.transaction() as connection:
-        return quality_result(
-            key, findings_of(connection, key.path[-1]), data_docs_url(session.workspace, key.path[-1])
-        )
 
 
 def tables_asset(prefix: str = "") -> dg.AssetsDefinition:
@@ -90,15 +72,52 @@ def tables_asset(prefix: str = "") -> dg.AssetsDefinition:
     return reference_tables
 
 
-reference_tables = tables_asset()
+class _Prices(Stage):
+    doing = "Loading and checking prices"
 
+    def due(self) -> Iterator[list[str]]:
+        calendar, days = self.session.market().calendar, days_due(self.session, end_of(self.request))
+        yield day_keys(pd.DatetimeIndex([calendar.on_or_before(day) for day in days]).unique())
+        refresh_holds(self.session, self.request)
 
-def _counted(rows: pd.Series) -> dict[str, Metadata]:
-    rows = rows[rows > 0]
-    return {
-        day: {"dagster/partition_row_count": int(n)}
-        for day, n in zip(day_keys(rows.index), rows, strict=True)
-    }
+    def work(self, keys: list[str]) -> None:
+        # A partition owns the closed days after it, so that a bar dated on one is loaded and caught.
+        start, end = (
+            pd.Timestamp(keys[0]),
+            self.session.market().calendar.after(keys[-1]) - pd.Timedelta(days=1),
+        )
+        rows = load_prices(self.session, start, end, self.run_id)
+        if self.asked:
+            refresh_holds(self.session, self.request)
+            lacking = self.session.market().calendar.days(start, end).difference(rows.index[rows > 0])
+            if len(lacking) and not any(rows.index >= lacking[0]):
+                raise NotReadyError(f"The sources have no prices from {lacking[0]:%Y-%m-%d} on yet.")
+            if len(lacking):
+                raise NotReadyError(f"The sources have no prices for {lacking[0]:%Y-%m-%d}.")
+
+    def _counts(self, connection: Connection) -> dict[str, int]:
+        rows = price_day_states(connection)["row_count"]
+        days = pd.DatetimeIndex(rows.index)
+        rows = (
+            rows[(rows > 0) & days.isin(self.session.market().calendar.days(days[0], days[-1]))]
+            if len(days)
+            else rows
+        )
+        return dict(zip(day_keys(rows.index), rows.tolist(), strict=True))
+
+    def stored(self, connection: Connection) -> Mapping[str, None]:
+        # A day whose prices hold an index shows as failed until that is cleared. In a backfill that would
+        # keep the day from the other indices too.
+        blocked = [] if self.asked else day_keys(blocked_price_days(self.session))
+        internals.announce(self.context, blocked)
+        return dict.fromkeys(self._counts(connection).keys() - blocked)
+
+    def describe(self, connection: Connection, keys: list[str]) -> Mapping[str, Metadata]:
+        counts, rulings = self._counts(connection), rulings_by_day(connection)
+        return {day: {"dagster/partition_row_count": counts[day], **rulings.get(day, {})} for day in keys}
+
+    def checks(self) -> Iterable[dg.AssetCheckResult]:
+        return [quality_of(self.session, self.context.asset_key)] if self.selected(QUALITY) else []
 
 
 def prices_asset(partitions: Partitions, prefix: str = "") -> dg.AssetsDefinition:
@@ -114,52 +133,10 @@ def prices_asset(partitions: Partitions, prefix: str = "") -> dg.AssetsDefinitio
         deps=[
             asset_key(prefix, name) for name in (DATA_FILES, "securities", "shares", "actions", "holidays")
         ],
-        partitions_def=partitions.days,
-        backfill_policy=dg.BackfillPolicy.single_run(),
         check_specs=[quality_spec(key)],
-        required_resource_keys={SESSION},
+        **stage_options(partitions.days),
     )
     def prices(context: dg.AssetExecutionContext) -> Iterator[Any]:
-        session = begin(context)
-
-        def load(start: pd.Timestamp, last: pd.Timestamp) -> pd.Series:
-            calendar = session.market().calendar
-            # A partition owns the closed days after it, so that a bar dated on one is loaded and caught.
-            end = calendar.after(last) - pd.Timedelta(days=1)
-            starting(context, session, "Loading and checking prices", day_keys(calendar.days(start, last)))
-            rows = load_prices(session, start, end, context.run.run_id)
-            return rows[rows.index.isin(session.market().calendar.days(start, end))]
-
-        def load_range(done: dict[str, Metadata]) -> None:
-            start, last = day_range(context)
-            done.update(_counted(rows := load(start, last)))
-            refresh_holds(session, request_of(context))
-            if (last_day := session.market().price_days.max()) < last and not any(rows.index >= last):
-                raise NotReadyError(f"The sources have no prices after {last_day:%Y-%m-%d} yet.")
-
-        def load_what_is_due(done: dict[str, Metadata]) -> None:
-            if len(days := days_due(session, end_of(request_of(context)))):
-                calendar = session.market().calendar
-                done.update(_counted(load(calendar.on_or_before(days[0]), calendar.on_or_before(days[-1]))))
-            refresh_holds(session, request_of(context))
-            # A day whose prices hold an index shows as failed until that is cleared.
-            blocked = day_keys(blocked_price_days(session))
-            internals.announce(context, blocked)
-            for day in blocked:
-                done.pop(day, None)
-
-        def stored(known: Collection[str]) -> dict[str, Metadata]:
-            with session.database.transaction() as connection:
-                rows = price_day_states(connection)["row_count"]
-            days = pd.DatetimeIndex(rows.index)
-            if len(days):
-                trading = session.market().calendar.days(days[0], days[-1])
-                rows = rows[days.isin(trading.difference(blocked_price_days(session)))]
-            return {day: metadata for day, metadata in _counted(rows).items() if day not in known}
-
-        materialise(context, session, load_range if has_range(context) else load_what_is_due, stored)
-        yield dg.MaterializeResult()
-        if dg.AssetCheckKey(key, QUALITY) in context.selected_asset_check_keys:
-            yield quality_of(session, key)
+        yield from _Prices(context).materialise()
 
     return prices

@@ -1,28 +1,24 @@
 """The universe, and each index's selection and weights, by review."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import dagster as dg
+from sqlalchemy import Connection
 
-from assets.inputs import KINDS
-from assets.metadata import schema, table
-from assets.partitions import Partitions, across, review_range
-from assets.resources import SESSION, Metadata, asset_key, begin, has_range, materialise, starting, warn
-from assets.sources import request_of
+from assets.internals import Metadata
+from assets.metadata import KINDS, schema, table
+from assets.partitions import UNIVERSE, Partitions, across, days_before_review, key_of, periods_of
+from assets.resources import asset_key, warn
+from assets.stages import IndexStage, Stage, group_of, stage_options
 from sse_indices.production import pending
-from sse_indices.production.records import weights_are_fresh
 from sse_indices.production.reviews import build_universes, select_members, weigh_members
-from sse_indices.production.session import Session
 from sse_indices.review.definition import Index
 from sse_indices.review.measures.averages import AVERAGE_COLUMNS
-from sse_indices.review.periods import Periods
-from sse_indices.review.schedule import RuleSet
-from sse_indices.review.selection import Outcome, members_of
-from sse_indices.store.reviews import fresh_universes, review_states
+from sse_indices.review.schedule import next_name, previous_name, review_names
+from sse_indices.store import partitions as shown
 from sse_indices.store.rows import Rows
 
-UNIVERSE = "universe"
 STATUS_TABLES = ("securities", "names", "decisions", "listing_suspensions")
 _SELECTION_COLUMNS = {
     "code": "Stock code",
@@ -38,12 +34,120 @@ _WEIGHT_COLUMNS = {
 }
 
 
-def key_of(stage: str, index: Index) -> str:
-    return f"{stage}_{index.code}"
+class _Universe(Stage):
+    doing = "Building the universe"
+
+    def _unused(self) -> set[str]:
+        """The partitions up to the last price that no index reads, as before one that has other months starts."""
+        if (days := self.session.market().price_days).empty:
+            return set()
+        periods, indices = periods_of(self.session), list(self.session.registry)
+        used = {
+            periods.named(i, n).review.window for i in indices for n in periods.names(i, days[-1].year + 1)
+        }
+        names = review_names(days[0].year - 1, days[-1].year, tuple({m for i in indices for m in i.reviews}))
+        closed = [name for name in names if periods.review(name).cut_off <= days[-1]]
+        return {name for name in closed if name >= min([*used, closed[-1]])} - used
+
+    def due(self) -> Iterable[list[str]]:
+        return [pending.universes(self.session, self.request)]
+
+    def work(self, keys: list[str]) -> None:
+        if names := sorted(set(keys) - self._unused()):
+            list(build_universes(self.session, names))
+
+    def stored(self, connection: Connection) -> Mapping[str, None]:
+        return dict.fromkeys([*shown.universe_sizes(connection), *self._unused()])
+
+    def describe(self, connection: Connection, keys: list[str]) -> Mapping[str, Metadata]:
+        return {
+            name: {"dagster/partition_row_count": n} for name, n in shown.universe_sizes(connection).items()
+        }
 
 
-def group_of(index: Index) -> str:
-    return f"index_{index.code}"
+class _Reviews(IndexStage):
+    """An off-cycle review belongs to the partition of the regular review before it."""
+
+    def names(self, keys: list[str]) -> list[str]:
+        if not self.asked:
+            return keys
+        periods, last = periods_of(self.session), self.session.market().price_days.max()
+        end = next_name(keys[-1], self.index.reviews)
+        names = [name for name in periods.names(self.index, int(end[:4])) if keys[0] <= name < end]
+        return [name for name in names if name in keys or periods.named(self.index, name).weight_date <= last]
+
+    def _standing(self, connection: Connection) -> Iterator[tuple[str, dict[str, Any]]]:
+        for row in shown.standing_reviews(
+            connection, self.index.code, weighted=self.stage == "weights"
+        ).records():
+            name, months = row["review"], self.index.reviews
+            regular = name[5:].isdigit() and int(name[5:]) in months
+            yield name if regular else previous_name(name, months), row
+
+    def stored(self, connection: Connection) -> Mapping[str, str | None]:
+        return {key: row["run_id"] for key, row in self._standing(connection)} or self.before_start()
+
+    def described(
+        self, connection: Connection, keys: list[str], label: str, read: Any
+    ) -> dict[str, Metadata]:
+        """Each partition's dates and warnings, and under `label` its rows of the table that `read` gives."""
+        reviews = [(key, row) for key, row in self._standing(connection) if key in keys]
+        names, results = [row["review"] for _, row in reviews], dict[str, Metadata]()
+        rows, counts = (each(connection, self.index.code, names) for each in (read, shown.member_counts))
+        for key, row in reviews:
+            name, regular = row["review"], row["review"] == key
+            if row["run_id"] == self.run_id:
+                warn(
+                    self.context,
+                    self.session,
+                    [f"{self.index.name}, review {name}: {w}" for w in row["warnings"]],
+                )
+            own = Rows(rows.columns[1:], [values[1:] for values in rows.values if values[0] == name])
+            found = {
+                "effective": str(row["effective"]),
+                "final": row["final"],
+                label: table(own, most=len(own)),
+            }
+            found |= {"warnings": "\n".join(row["warnings"])} if row["warnings"] else {}
+            results.setdefault(key, {}).update(
+                {"dagster/partition_row_count": counts[name], **found, **self.figures(own)}
+                if regular
+                else {f"off-cycle review {name}: {what}": value for what, value in found.items()}
+            )
+        return results
+
+    def figures(self, rows: Rows) -> Metadata:
+        if self.stage == "weights":
+            return {"largest weight": rows.records()[0]["target_weight"]}
+        return {"added": sum(row["decision"] == "added" for row in rows.records())}
+
+
+class _Selection(_Reviews):
+    stage, verb = "selection", "Selecting"
+
+    def due(self) -> Iterable[list[str]]:
+        return pending.selections(self.session, self.index, self.request)
+
+    def work(self, keys: list[str]) -> None:
+        if names := self.names(keys):
+            list(select_members(self.session, self.index, names, self.run_id))
+
+    def describe(self, connection: Connection, keys: list[str]) -> Mapping[str, Metadata]:
+        return self.described(connection, keys, "changes", shown.review_changes)
+
+
+class _Weights(_Reviews):
+    stage, verb = "weights", "Weighting"
+
+    def due(self) -> Iterable[list[str]]:
+        return [pending.weights(self.session, self.index, self.request)]
+
+    def work(self, keys: list[str]) -> None:
+        if names := self.names(keys):
+            list(weigh_members(self.session, self.index, names, self.run_id))
+
+    def describe(self, connection: Connection, keys: list[str]) -> Mapping[str, Metadata]:
+        return self.described(connection, keys, "largest", shown.largest_weights)
 
 
 def universe_asset(partitions: Partitions, prefix: str = "") -> dg.AssetsDefinition:
@@ -54,56 +158,27 @@ def universe_asset(partitions: Partitions, prefix: str = "") -> dg.AssetsDefinit
         metadata=schema("sse_data.universe", {"code": "Stock code", **AVERAGE_COLUMNS}),
         kinds=KINDS,
         deps=[
-            across(asset_key(prefix, "prices")),
+            days_before_review(asset_key(prefix, "prices")),
             *(asset_key(prefix, name) for name in ("securities", "shares", "actions", "holidays")),
         ],
-        partitions_def=partitions.reviews,
-        backfill_policy=dg.BackfillPolicy.single_run(),
-        required_resource_keys={SESSION},
+        **stage_options(partitions.reviews),
     )
-    def universe(context: dg.AssetExecutionContext) -> None:
-        session = begin(context)
-
-        def build(done: dict[str, Metadata]) -> None:
-            names = (
-                review_range(context)
-                if has_range(context)
-                else pending.universes(session, request_of(context))
-            )
-            if names:
-                starting(context, session, "Building the universe", names)
-                for name, averages in build_universes(session, names):
-                    done[name] = {"dagster/partition_row_count": len(averages)}
-
-        def stored(known: Collection[str]) -> dict[str, Metadata]:
-            with session.database.transaction() as connection:
-                return {name: {} for name in fresh_universes(connection) if name not in known}
-
-        materialise(context, session, build, stored)
+    def universe(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        yield from _Universe(context).materialise()
 
     return universe
 
 
-def _warned(
-    context: dg.AssetExecutionContext, session: Session, index: Index, name: str, outcome: Outcome
-) -> Metadata:
-    warn(context, session, [f"{index.name}, review {name}: {warning}" for warning in outcome.warnings])
-    return {"warnings": "\n".join(outcome.warnings)} if outcome.warnings else {}
-
-
-def _stored(
-    session: Session, index: Index, stands: Callable[[dict[str, Any]], bool]
-) -> Callable[[Collection[str]], dict[str, Metadata]]:
-    def unrecorded(known: Collection[str]) -> dict[str, Metadata]:
-        with session.database.transaction() as connection:
-            states = review_states(connection, index.code)
-        return {name: {} for name, state in states.items() if name not in known and stands(state)}
-
-    return unrecorded
-
-
 def selection_asset(index: Index, partitions: Partitions, prefix: str = "") -> dg.AssetsDefinition:
-    tables = [*STATUS_TABLES, "industries", "segments", "actions", *index.needs]
+    tables = [
+        *STATUS_TABLES,
+        "industries",
+        "segments",
+        "actions",
+        *index.needs,
+        "official_members",
+        "official_weights",
+    ]
 
     @dg.asset(
         key=asset_key(prefix, key_of("selection", index)),
@@ -114,45 +189,14 @@ def selection_asset(index: Index, partitions: Partitions, prefix: str = "") -> d
         deps=[
             across(asset_key(prefix, UNIVERSE)),
             *(across(asset_key(prefix, key_of("selection", parent))) for parent in index.parents),
-            *(
-                asset_key(prefix, name)
-                for name in dict.fromkeys([*tables, "official_members", "official_weights"])
-            ),
+            *(asset_key(prefix, name) for name in dict.fromkeys(tables)),
         ],
-        partitions_def=partitions.reviews,
-        backfill_policy=dg.BackfillPolicy.single_run(),
-        required_resource_keys={SESSION},
+        **stage_options(partitions.reviews),
     )
-    def selection(context: dg.AssetExecutionContext) -> None:
-        session = begin(context)
-
-        def select(done: dict[str, Metadata]) -> None:
-            asked = [review_range(context)] if has_range(context) else None
-            for names in asked or pending.selections(session, index, request_of(context)):
-                starting(context, session, f"Selecting {index.code}", _held_by(session, index, names))
-                for name, outcome in select_members(session, index, names, context.run.run_id):
-                    done[name] = _warned(context, session, index, name, outcome) | _changes(session, outcome)
-
-        materialise(context, session, select, _stored(session, index, lambda state: not state["stale_cause"]))
+    def selection(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        yield from _Selection(context, index).materialise()
 
     return selection
-
-
-def _held_by(session: Session, index: Index, names: list[str]) -> list[str]:
-    periods = Periods(session.market(), RuleSet(session.configuration().rule_set))
-    return [name for name in names if periods.holds_review(index, name)]
-
-
-def _changes(session: Session, outcome: Outcome) -> Metadata:
-    selection = outcome.table
-    changes = selection[selection["decision"].isin(["added", "removed"])].sort_values(["decision", "rank"])
-    names = session.market().table("securities").set_index("code")["name"]
-    changes = changes.assign(name=names.reindex(changes.index))
-    return {
-        "dagster/partition_row_count": len(members_of(selection)),
-        "added": int((selection["decision"] == "added").sum()),
-        "changes": table(Rows.of(changes.reset_index()[list(_SELECTION_COLUMNS)])),
-    }
 
 
 def weights_asset(index: Index, partitions: Partitions, prefix: str = "") -> dg.AssetsDefinition:
@@ -163,34 +207,13 @@ def weights_asset(index: Index, partitions: Partitions, prefix: str = "") -> dg.
         metadata=schema("sse.reviews", _WEIGHT_COLUMNS),
         kinds=KINDS,
         deps=[
-            asset_key(prefix, key_of("selection", index)),
-            across(asset_key(prefix, "prices")),
+            across(asset_key(prefix, key_of("selection", index))),
+            days_before_review(asset_key(prefix, "prices")),
             asset_key(prefix, "shares"),
         ],
-        partitions_def=partitions.reviews,
-        backfill_policy=dg.BackfillPolicy.single_run(),
-        required_resource_keys={SESSION},
+        **stage_options(partitions.reviews),
     )
-    def weights(context: dg.AssetExecutionContext) -> None:
-        session = begin(context)
-
-        def weigh(done: dict[str, Metadata]) -> None:
-            names = (
-                review_range(context)
-                if has_range(context)
-                else pending.weights(session, index, request_of(context))
-            )
-            if not (names := _held_by(session, index, names)):
-                return
-            starting(context, session, f"Weighting {index.code}", names)
-            for name, outcome in weigh_members(session, index, names, context.run.run_id):
-                largest = outcome.table.nlargest(10, "target_weight").reset_index()[list(_WEIGHT_COLUMNS)]
-                done[name] = _warned(context, session, index, name, outcome) | {
-                    "dagster/partition_row_count": len(outcome.table),
-                    "largest weight": float(largest["target_weight"].iloc[0]),
-                    "largest": table(Rows.of(largest)),
-                }
-
-        materialise(context, session, weigh, _stored(session, index, weights_are_fresh))
+    def weights(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        yield from _Weights(context, index).materialise()
 
     return weights

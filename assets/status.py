@@ -5,21 +5,25 @@ from typing import Any
 
 import dagster as dg
 
-from assets.inputs import quality_of
-from assets.metadata import evaluation
-from assets.resources import ERROR_CLASS, SESSION, STOPPED, Metadata, asset_key, attempt, begin, steps_record
-from assets.reviews import key_of
+from assets.checks import ERROR, WARN, evaluation, quality_of
+from assets.internals import Metadata, recorded
+from assets.metadata import RULINGS, table
+from assets.partitions import key_of
+from assets.resources import ERROR_CLASS, SESSION, asset_key, attempt, begin
 from assets.sources import request_of
-from sse_indices.environment.workspace import Workspace
+from assets.stages import STOPPED
 from sse_indices.errors import DataError
 from sse_indices.model.calendar import now_in_shanghai
 from sse_indices.model.tables import TABLES
 from sse_indices.production import pending
-from sse_indices.production.watching import monitoring, outbox
+from sse_indices.production.session import Session
+from sse_indices.production.watching import monitoring
 from sse_indices.production.watching.alerts import clear_alerts
 from sse_indices.production.watching.evening import announce_levels
 from sse_indices.production.watching.monitoring import IndexStatus
+from sse_indices.quality.findings import Hold
 from sse_indices.review.definition import Index
+from sse_indices.store.partitions import restatement_summaries, rulings
 
 STATUS = "status"
 ALL_OUT = "levels_are_out"
@@ -27,6 +31,7 @@ ALL_OUT = "levels_are_out"
 DEADLINE_TAG = "sse-indices/deadline"
 # Shows in the list of runs how far the levels had come when a run ended.
 _THROUGH_TAG = "levels"
+_BACKFILL_TAG = "dagster/backfill"
 # It comes after the deliveries and reads none. With any partition, the UI would call it out of date each morning.
 _NO_PARTITION = dg.SpecificPartitionsPartitionMapping([])
 
@@ -45,15 +50,29 @@ def status_page(statuses: Sequence[IndexStatus], failure: str | None = None) -> 
         level = f"Last level {status.level:,.2f} on {status.last_day}." if status.level else ""
         line = " ".join(filter(None, [f"{status.state.upper()}.", status.why, level]))
         lines[f"{status.index.code} {status.index.name}"] = line
-    if any(hold.releasable for status in statuses for hold in status.holds):
-        lines["What to do"] = (
-            "Correct the data. If it is true, launch the job release_block with your reason."
-        )
+    if holds := [hold for status in statuses for hold in status.holds if hold.fault]:
+        lines["What to do"] = _what_to_do(min(holds, key=lambda hold: hold.first_day))
     return lines | ({"Last run failed": failure} if failure else {})
 
 
-def undelivered_alerts(workspace: Workspace) -> Metadata:
-    return {"Alerts": line} if (line := outbox.undelivered(workspace)) else {}
+def _what_to_do(hold: Hold) -> str:
+    ways, fault = ["Correct the data; the job dry_run shows what that would change."], hold.fault
+    if fault and fault.table == "prices" and fault.code:
+        ways.append(
+            f"To do without the bar, launch the job set_bar_aside with code {fault.code} and day {fault.day}."
+        )
+    if hold.releasable:
+        ways.append("If the data is true, launch the job release_block with your reason.")
+    return " ".join(ways)
+
+
+def record_page(session: Session) -> Metadata:
+    """Return the foot of the status page: alerts that wait, and the latest restatements, releases and bars set aside."""
+    with session.database.snapshot() as connection:
+        restated, ruled = restatement_summaries(connection), rulings(connection)
+    page: Metadata = {"Restated": table(restated, 12, "restatements")} if restated else {}
+    page |= {RULINGS: table(ruled, 12)} if ruled else {}
+    return ({"Alerts": line} if (line := outbox.undelivered(session.workspace)) else {}) | page
 
 
 def all_out_result(key: dg.AssetKey, statuses: Sequence[IndexStatus]) -> dg.AssetCheckResult:
@@ -62,7 +81,7 @@ def all_out_result(key: dg.AssetKey, statuses: Sequence[IndexStatus]) -> dg.Asse
         asset_key=key,
         check_name=ALL_OUT,
         passed=not held and not any(status.late for status in statuses),
-        severity=dg.AssetCheckSeverity.ERROR if held else dg.AssetCheckSeverity.WARN,
+        severity=ERROR if held else WARN,
         description=headline(statuses),
     )
 
@@ -99,7 +118,9 @@ def status_asset(indices: Sequence[Index], prefix: str = "") -> dg.AssetsDefinit
         statuses = attempt(session, lambda: monitoring.statuses(session, watched, now_in_shanghai()))
         if outcome.notes:
             context.log.debug("%s", "\n".join(outcome.notes))
-        problems = list(dict.fromkeys([*outcome.problems, *_stops(context, bool(outcome.problems))]))
+        # A backfill runs this step beside its first ones, when nothing can be out yet.
+        found = [] if _BACKFILL_TAG in context.run.tags else outcome.problems
+        problems = list(dict.fromkeys([*found, *_stops(context, bool(found))]))
         failure = " ".join(problems)
         if DEADLINE_TAG in context.run.tags:
             problems += [f"{s.index.name} is late. {s.why}" for s in statuses if s.late and not s.holds]
@@ -110,15 +131,13 @@ def status_asset(indices: Sequence[Index], prefix: str = "") -> dg.AssetsDefinit
         if last := max(filter(None, (each.last_day for each in statuses)), default=None):
             context.instance.add_run_tags(context.run.run_id, {_THROUGH_TAG: str(last)})
         page = status_page(statuses, None if any(each.holds for each in statuses) else failure)
-        page |= undelivered_alerts(session.workspace)
-        if problems or steps_record(context):
-            context.log_event(dg.AssetMaterialization(key, headline(statuses), page))
+        context.log_event(dg.AssetMaterialization(key, headline(statuses), page | record_page(session)))
         if context.selected_asset_check_keys:
             yield all_out_result(key, statuses)
         if problems:
             raise dg.Failure("\n".join(problems), {ERROR_CLASS: DataError.__name__}, allow_retries=False)
         clear_alerts(session.workspace, session.report)
         attempt(session, lambda: announce_levels(session, context.run.run_id))
-        yield dg.MaterializeResult(metadata=page)
+        yield recorded(key)
 
     return status

@@ -2,16 +2,23 @@
 
 import hashlib
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import dagster as dg
 
-from assets.levels import DEADLINE_CRON
+from assets.partitions import UNIVERSE, key_of
 from assets.resources import asset_key
-from assets.reviews import UNIVERSE, key_of
 from pipelines.jobs import JOB_TAG, LATENESS, PRODUCTION, STAGE_OF
 from pipelines.planner import request_for
-from pipelines.runtime.runs import ALIVE, of_command_line, step_failures
+from pipelines.runtime.runs import (
+    ALIVE,
+    backfills_under_way,
+    of_command_line,
+    step_failures,
+    to_take_up,
+    was_cut_off,
+)
 from sse_indices.environment.suites import suite_digests
 from sse_indices.environment.workspace import Workspace
 from sse_indices.errors import UsageError
@@ -24,7 +31,10 @@ from sse_indices.sources.catalog import folders_signature
 from sse_indices.sources.vendors import VENDORS
 from sse_indices.store import locks
 from sse_indices.store.holds import holds
+from sse_indices.store.partitions import rulings
 
+DEADLINE_CRON = f"{monitoring.LEVELS_EXPECTED.minute} {monitoring.LEVELS_EXPECTED.hour} * * 1-5"
+CUT_OFF = "The run was cut off, as when Dagster is stopped. What it published stands, and the next run does the rest."
 _ATTEMPT_TAG = "sse-indices/attempt-at"
 # The same files are tried this often in a day. A vendor is asked until about midnight, then each hour.
 _FILE_ATTEMPTS, _VENDOR_ATTEMPTS = 3, 34
@@ -32,7 +42,14 @@ _FILE_ATTEMPTS, _VENDOR_ATTEMPTS = 3, 34
 _LONGEST_RUN = timedelta(hours=4)
 # A parameter of this type is named by the resource's key, `assets.resources.SESSION`.
 _Resource = dg.ResourceParam[Session]
-_NO_SOURCE = "No data source yet: `sse-indices run --data DIR` names one."
+NO_SOURCE = "No data source yet: name one under `data` or `sources` in settings.toml."
+
+
+def folders_of(session: Session) -> list[Path]:
+    """Return the folders that the workspace remembers and those that its settings name. No file is opened."""
+    settings = session.workspace.settings
+    fetched = [session.workspace.folder(name) for name in settings.sources if name in VENDORS]
+    return list(dict.fromkeys([*session.folders(), *fetched, *settings.data]))
 
 
 def busy(session: Session, instance: dg.DagsterInstance) -> bool:
@@ -46,7 +63,7 @@ def busy(session: Session, instance: dg.DagsterInstance) -> bool:
     prefix = session.workspace.settings.asset_key_prefix
     names = ["prices", UNIVERSE, *(key_of(stage, i) for stage in STAGE_OF.values() for i in session.registry)]
     ours = {asset_key(prefix, name) for name in names}
-    return any(
+    return any(not ours.isdisjoint(assets) for assets in backfills_under_way(instance)) or any(
         JOB_TAG.items() <= run.tags.items() or not ours.isdisjoint(run.asset_selection or ())
         for run in instance.get_runs(recent)
         if not of_command_line(run)
@@ -62,16 +79,16 @@ def _tick(context: dg.ScheduleEvaluationContext) -> datetime:
 
 
 def _inputs_digest(session: Session) -> str:
-    """It changes with the files, the definitions of the indices and what holds them, as after a release."""
+    """Return a digest of the files, the settings, the indices, their holds and the operator's rulings."""
     settings = session.workspace.settings
     try:
-        files = folders_signature(session.folders(), settings.mappings)
+        files = folders_signature(folders_of(session), settings.mappings)
         files += repr(suite_digests(session.workspace.home / "suites"))
     except UsageError as error:
         # A folder that has gone is a change too, and the run will say so.
         files = str(error)
     with session.database.transaction() as connection:
-        held = holds(connection)
+        held = holds(connection), rulings(connection).values[:1]
     state = files, session.registry.definitions, settings, held
     return hashlib.sha256(repr(state).encode(errors="replace")).hexdigest()[:12]
 
@@ -85,13 +102,14 @@ def _inputs_digest(session: Session) -> str:
 )
 def after_the_close(context: dg.ScheduleEvaluationContext, desk: _Resource) -> dg.RunRequest | dg.SkipReason:
     session, now = desk, _tick(context)
-    if not session.folders():
-        return dg.SkipReason(_NO_SOURCE)
+    if not folders_of(session):
+        return dg.SkipReason(NO_SOURCE)
     if busy(session, context.instance):
         return dg.SkipReason("A run is under way.")
     statuses = _statuses(session, now)
     day, behind = statuses[0].awaited, any(status.lacks(status.awaited) for status in statuses)
-    fetching = behind and any(not VENDORS[name].optional for name in sources_of(session.configuration()))
+    sources = {*sources_of(session.configuration()), *session.workspace.settings.sources} & VENDORS.keys()
+    fetching = behind and any(not VENDORS[name].optional for name in sources)
     if not (wanted := request_for(session, Request(), fetching=fetching)):
         if held := [status for status in statuses if status.holds]:
             return dg.SkipReason(f"Nothing can be done while {held[0].index.name} is held. {held[0].why}")
@@ -123,8 +141,8 @@ def at_the_deadline(context: dg.ScheduleEvaluationContext, desk: _Resource) -> d
     session, now = desk, _tick(context)
     if not session.market().calendar.is_trading_day(now.date()):
         return dg.SkipReason("The exchange is closed today.")
-    if not session.folders():
-        return dg.SkipReason(_NO_SOURCE)
+    if not folders_of(session):
+        return dg.SkipReason(NO_SOURCE)
     if not (late := [status.index.code for status in _statuses(session, now) if status.late]):
         return dg.SkipReason(f"The levels of {now:%Y-%m-%d} are out.")
     alert(session.workspace, "late", f"No level for {now:%Y-%m-%d} yet: {', '.join(late)}.", session.report)
@@ -136,13 +154,14 @@ def new_files_sensor(seconds: int) -> dg.SensorDefinition:
         job_name=PRODUCTION,
         minimum_interval_seconds=seconds,
         default_status=dg.DefaultSensorStatus.RUNNING,
-        description="Requests production when files have changed and then stood still, or a block was released.",
+        description="Requests production once changed files stand still, after a ruling, or after a run was cut off.",
     )
     def new_files(context: dg.SensorEvaluationContext, desk: _Resource) -> dg.RunRequest | dg.SkipReason:
         session = desk
-        if not session.folders():
-            return dg.SkipReason(_NO_SOURCE)
-        digest = _inputs_digest(session)
+        if not folders_of(session):
+            return dg.SkipReason(NO_SOURCE)
+        cut_off = to_take_up(context.instance)
+        digest = f"{_inputs_digest(session)}{cut_off or ''}"
         if context.cursor == f"handled {digest}":
             return dg.SkipReason("No new files.")
         if context.cursor != f"seen {digest}" or busy(session, context.instance):
@@ -150,7 +169,7 @@ def new_files_sensor(seconds: int) -> dg.SensorDefinition:
             return dg.SkipReason(
                 "Something has changed; waiting until it stands still and no run is under way."
             )
-        wanted = request_for(session, Request(), fetching=False)
+        wanted = request_for(session, Request(), fetching=bool(cut_off))
         context.update_cursor(f"handled {digest}")
         return wanted or dg.SkipReason("Nothing is due.")
 
@@ -168,6 +187,8 @@ def failed_runs(context: dg.RunFailureSensorContext) -> None:
     if (of_command_line(run) and failures) or run.job_name == LATENESS:
         return
     said = "\n".join(dict.fromkeys(filter(None, failures.values())))
-    if not (said and run.job_name == PRODUCTION):
+    if was_cut_off(context.instance, run) and run.job_name == PRODUCTION:
+        said = CUT_OFF
+    elif not (said and run.job_name == PRODUCTION):
         said = f"{', '.join(sorted(failures)) or run.job_name} failed. {said or 'The Dagster UI has the details.'}"
     alert(Workspace.from_environment(), "run failed", said, context.log.warning, run.run_id)

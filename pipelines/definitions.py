@@ -1,12 +1,15 @@
 """The code location that `sse-indices ui`, `dagster dev` or your own deployment loads."""
 
+import json
+
 import dagster as dg
 
-from assets.graph import from_each_start, workspace_partitions
+from assets.graph import with_partitions
+from assets.partitions import Span, partitions_of, workspace_spans
 from assets.resources import SESSION, session_resource
 from pipelines import alerting, automation, releasing, watching
 from pipelines.jobs import Jobs
-from pipelines.runtime import workers
+from pipelines.runtime import tuning, workers
 from sse_indices.environment.workspace import Workspace
 from sse_indices.production.session import open_session
 
@@ -16,16 +19,24 @@ def definitions(executor: dg.ExecutorDefinition | None = None) -> dg.Definitions
     workspace = Workspace.from_environment()
     executor, seconds = executor or workers.executor(workspace), workspace.settings.sensor_seconds
     with open_session(workspace) as session:
-        jobs = Jobs(session, session_resource, executor)
-        own = {index: workspace_partitions(session, index) for index in session.registry}
+        # A backfill keeps the partitions that it was launched with, whatever its first runs load.
+        launched = tuning.as_launched(
+            "sse-indices/spans", lambda: json.dumps(workspace_spans(session, scan=True))
+        )
+        spans = {
+            name: Span(a, b, tuple(months), live)
+            for name, (a, b, months, live) in json.loads(launched).items()
+        }
+        jobs, own = Jobs(session, session_resource, executor, spans), partitions_of(session, spans)
     return dg.Definitions(
-        assets=from_each_start(jobs.assets, jobs.partitions, own),
+        assets=with_partitions(jobs.assets, own),
         asset_checks=jobs.checks,
         jobs=[*jobs.all(), releasing.release_block, releasing.set_bar_aside],
         schedules=[automation.after_the_close, automation.at_the_deadline],
         sensors=[
             automation.new_files_sensor(seconds),
             watching.status_sensor(seconds),
+            watching.partitions_sensor(seconds, own),
             automation.failed_runs,
             alerting.waiting_alerts,
         ],

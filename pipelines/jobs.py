@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import dagster as dg
 
-from assets.graph import build_assets, without_partitions, workspace_partitions
+from assets.checks import ON_TIME, levels_key, on_time_checks
+from assets.graph import build_assets, without_partitions
 from assets.internals import STEPS_RECORD_TAG
-from assets.levels import ON_TIME, levels_key, on_time_checks
-from assets.partitions import Partitions
+from assets.partitions import (
+    NO_DAY,
+    NO_REVIEW,
+    UNIVERSE,
+    Partitions,
+    Span,
+    key_of,
+    partitions_of,
+    workspace_spans,
+)
 from assets.resources import SESSION, asset_key
-from assets.reviews import UNIVERSE, key_of
 from assets.status import DEADLINE_TAG, STATUS
 from sse_indices.model.tables import REFERENCE_TABLES
 from sse_indices.production.session import Session
@@ -72,9 +80,17 @@ class Jobs:
     and `production`, which spans both and learns what is due only as it loads, has none.
     """
 
-    def __init__(self, session: Session, resource: object, executor: dg.ExecutorDefinition) -> None:
+    def __init__(
+        self,
+        session: Session,
+        resource: object,
+        executor: dg.ExecutorDefinition,
+        spans: Mapping[str, Span] | None = None,
+    ) -> None:
         indices, prefix = list(session.registry), session.workspace.settings.asset_key_prefix
-        self.partitions = workspace_partitions(session)
+        spans = workspace_spans(session) if spans is None else spans
+        whole = {"days": spans.get("prices", NO_DAY), "reviews": spans.get(UNIVERSE, NO_REVIEW)}
+        self.partitions = Partitions(**partitions_of(session, whole))
         self.assets = build_assets(indices, self.partitions, prefix)
         self.checks = [on_time_checks(indices, prefix)]
         self._jobs, self._resource, self._executor = _asset_jobs(indices, prefix), resource, executor

@@ -1,54 +1,41 @@
-"""Keep the page `status` and each index's checks true between runs, without starting any."""
+"""Keep the page `status`, the checks and the partitions true between runs, without starting any."""
 
 import hashlib
+from collections.abc import Mapping
 from datetime import datetime
 
 import dagster as dg
 
-from assets.inputs import quality_of
-from assets.levels import levels_key, not_held_result, on_time_result, plotted
-from assets.metadata import evaluation
+from assets.checks import evaluation, levels_key, not_held_result, on_time_result, quality_of
+from assets.partitions import partitions_of, workspace_spans
 from assets.resources import SESSION, asset_key, session_of
-from assets.status import STATUS, all_out_result, headline, status_page, undelivered_alerts
-from pipelines.automation import busy
-from pipelines.runtime.runs import last_production, step_failures
+from assets.status import STATUS, all_out_result, headline, record_page, status_page
+from pipelines.automation import CUT_OFF, NO_SOURCE, busy, folders_of
+from pipelines.runtime.runs import last_production, step_failures, was_cut_off
+from pipelines.runtime.tuning import reload_location
 from sse_indices.environment.suites import data_docs_url
 from sse_indices.model.calendar import now_in_shanghai
 from sse_indices.model.tables import TABLES
 from sse_indices.production.session import Session
 from sse_indices.production.watching import monitoring
 from sse_indices.production.watching.monitoring import IndexStatus
-from sse_indices.store.levels import read_levels
 
 Event = dg.AssetMaterialization | dg.AssetObservation | dg.AssetCheckEvaluation
 
 
 def _last_failure(instance: dg.DagsterInstance, statuses: list[IndexStatus]) -> str | None:
-    """Of the last production run, unless all that it had to say is that an index is held."""
+    """Say why the last production run failed, unless all that it had to say is that an index is held."""
     if not (run := last_production(instance)) or run.status is not dg.DagsterRunStatus.FAILURE:
         return None
+    if was_cut_off(instance, run):
+        return CUT_OFF
     failures, held = step_failures(instance, run), any(status.holds for status in statuses)
     said = [
         text or f"Step {step} failed."
         for step, text in failures.items()
         if not (held and step.endswith(STATUS))
     ]
-    return " ".join(said) if failures else "It ended before its steps did. See the run's page."
-
-
-def _closed_weekday(session: Session, now: datetime) -> bool:
-    closed = not session.market().calendar.is_trading_day(now.date())
-    return closed and now.weekday() < 5 and now.time() >= monitoring.DATA_EXPECTED
-
-
-def _still_standing(session: Session, prefix: str, status: IndexStatus) -> list[Event]:
-    """A freshness policy knows weekdays and no holidays. On a holiday the last level is confirmed, to meet it."""
-    if status.state != "out" or status.last_day is None:
-        return []
-    with session.database.transaction() as connection:
-        levels = plotted(read_levels(connection, status.index.code, status.last_day, status.last_day))
-    key, note = levels_key(prefix, status.index), "The exchange is closed today, and this level stands."
-    return [dg.AssetMaterialization(key, note, metadata, day) for day, metadata in levels.items()]
+    return " ".join(said)
 
 
 def status_events(
@@ -57,11 +44,10 @@ def status_events(
     settings = session.workspace.settings
     prefix, indices = settings.asset_key_prefix, session.registry.chosen(settings.indices)
     statuses, key = monitoring.statuses(session, indices, now), asset_key(prefix, STATUS)
-    page, holiday = status_page(statuses, _last_failure(instance, statuses)), _closed_weekday(session, now)
-    page |= undelivered_alerts(session.workspace)
+    page = status_page(statuses, _last_failure(instance, statuses)) | record_page(session)
     # A run that fails or is terminated leaves the checks that it did not reach without a result.
     stopped = dg.RunsFilter(statuses=[dg.DagsterRunStatus.FAILURE, dg.DagsterRunStatus.CANCELED])
-    state = page, [s.holds for s in statuses], holiday and now.date(), instance.get_run_ids(stopped, limit=1)
+    state = page, [s.holds for s in statuses], instance.get_run_ids(stopped, limit=1)
     # The checks link to the Data Docs, whose address follows the port.
     digest = hashlib.sha256(
         repr((state, data_docs_url(session.workspace))).encode(errors="replace")
@@ -76,7 +62,6 @@ def status_events(
     for status in statuses:
         levels = levels_key(prefix, status.index)
         results += [not_held_result(levels, status), on_time_result(levels, status)]
-        events += _still_standing(session, prefix, status) if holiday else []
     return dg.SensorResult(asset_events=[*events, *map(evaluation, results)], cursor=digest)
 
 
@@ -89,10 +74,39 @@ def status_sensor(seconds: int) -> dg.SensorDefinition:
     )
     def current_status(context: dg.SensorEvaluationContext) -> dg.SensorResult | dg.SkipReason:
         session = session_of(context)
-        if not session.folders():
-            return dg.SkipReason("No data source yet.")
+        if not folders_of(session):
+            return dg.SkipReason(NO_SOURCE)
         if busy(session, context.instance):
             return dg.SkipReason("A run is under way.")
         return status_events(session, context.instance, now_in_shanghai(), context.cursor)
 
     return current_status
+
+
+def partitions_sensor(
+    seconds: int, loaded: Mapping[str, dg.TimeWindowPartitionsDefinition]
+) -> dg.SensorDefinition:
+    """`loaded` has each asset's partitions in the definitions that the sensor belongs to."""
+
+    @dg.sensor(
+        minimum_interval_seconds=seconds,
+        default_status=dg.DefaultSensorStatus.RUNNING,
+        description="Reloads the definitions when the workspace has other partitions than the UI shows.",
+        required_resource_keys={SESSION},
+    )
+    def current_partitions(context: dg.SensorEvaluationContext) -> dg.SkipReason:
+        session = session_of(context)
+        wanted = partitions_of(session, workspace_spans(session))
+        if not wanted or wanted == loaded:
+            context.update_cursor(None)
+            return dg.SkipReason("The partitions are up to date.")
+        if busy(session, context.instance):
+            return dg.SkipReason(
+                "The partitions have changed; waiting until no run or backfill is under way."
+            )
+        if context.cursor != (digest := hashlib.sha256(repr(wanted).encode()).hexdigest()[:12]):
+            context.update_cursor(digest)
+            reload_location(context)
+        return dg.SkipReason("The partitions have changed, and a reload was asked for.")
+
+    return current_partitions

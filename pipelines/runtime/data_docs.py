@@ -10,7 +10,7 @@ from functools import partial
 from http import HTTPStatus
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
-from sse_indices.environment.suites import DOCS_FOLDER, DOCS_VARIABLE, data_docs_url
+from sse_indices.environment.suites import DOCS_FOLDER, DOCS_VARIABLE, SERVED_NOTE, data_docs_url
 from sse_indices.environment.workspace import Workspace
 
 _LOOPBACK = "127.0.0.1"
@@ -30,7 +30,7 @@ class _Pages(SimpleHTTPRequestHandler):
 
 @contextmanager
 def serving_data_docs(workspace: Workspace, port: int) -> Iterator[str]:
-    """On `port`, or any free one if that is taken. Processes that start meanwhile link to it.
+    """Serve them on `port`, or on any free one if that is taken. Meanwhile every run links to them there.
 
     A user who has set the address serves the folder there already.
     """
@@ -44,9 +44,9 @@ def serving_data_docs(workspace: Workspace, port: int) -> Iterator[str]:
         server = ThreadingHTTPServer((_LOOPBACK, 0), pages)
     with server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        os.environ[DOCS_VARIABLE] = f"http://{_LOOPBACK}:{server.server_port}"
+        (note := workspace.home / SERVED_NOTE).write_text(f"http://{_LOOPBACK}:{server.server_port}")
         try:
             yield data_docs_url(workspace)
         finally:
-            del os.environ[DOCS_VARIABLE]
+            note.unlink(missing_ok=True)
             server.shutdown()

@@ -72,7 +72,6 @@ def _point_at(database: Database) -> None:
             HOME_VARIABLE: str(database.workspace.home),
             "DAGSTER_HOME": str(home),
             "SSE_INDICES_DAGSTER_URL": url.render_as_string(hide_password=False),
-            "DAGSTER_EVENT_BATCH_SIZE": "1000",
         }
     )
 

@@ -4,20 +4,27 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import dagster as dg
 
 from assets.resources import ERROR_CLASS, asset_key
-from pipelines.jobs import Jobs
+from pipelines.jobs import PRODUCTION, Jobs
 from pipelines.runtime import workers
-from pipelines.runtime.runs import LOCATION_TAG, PLANNED_TAG, close_abandoned, span_tags, unreported_stages
+from pipelines.runtime.runs import (
+    INTERRUPTED,
+    LOCATION_TAG,
+    PLANNED_TAG,
+    causes_of,
+    close_abandoned,
+    span_tags,
+    unreported_stages,
+)
 from sse_indices.errors import NotReadyError, SseIndicesError, UsageError
 from sse_indices.production.session import Session
 from sse_indices.store.database import ConnectionLostError, reported_store_error
 
-_INTERRUPTED = {"KeyboardInterrupt", "SystemExit", "DagsterExecutionInterruptedError"}
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
@@ -74,11 +81,8 @@ class Launcher:
 
     def _in_process(self, job: str, **options: Any) -> dg.ExecuteInProcessResult:
         """The steps share this process's session, and with it what has been read."""
-        return (
-            Jobs(self._session, self._session, dg.in_process_executor)
-            .named(job)
-            .execute_in_process(**options)
-        )
+        jobs = Jobs(self._session, self._session, dg.in_process_executor, {} if job == PRODUCTION else None)
+        return jobs.named(job).execute_in_process(**options)
 
     def _on_workers(self, job: str, **options: Any) -> dg.JobExecutionResult:
         recipe = dg.build_reconstructable_job(
@@ -96,9 +100,9 @@ class Launcher:
 
     def _note(self, what: str, error: Any, said: str | None = None) -> None:
         """Dagster turns every exception into an event, Ctrl-C too. Those that must end the run are raised again."""
-        causes = list(_chain(error))
+        causes = list(causes_of(error))
         kinds = {cause.cls_name for cause in causes}
-        if kinds & _INTERRUPTED:
+        if kinds & INTERRUPTED:
             raise KeyboardInterrupt
         if said:
             self.failures.append(said)
@@ -114,9 +118,3 @@ class Launcher:
                 (c.message.strip() for c in causes if "DagsterExecution" not in str(c.cls_name)), ""
             )
             self.failures.append(f"{what} failed: {message} (the Dagster UI has the details)")
-
-
-def _chain(error: Any) -> Iterator[Any]:
-    while error is not None:
-        yield error
-        error = error.cause or error.context

@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 import dagster as dg
 
-from assets.internals import EventLog
 from pipelines.runtime.runs import FINISHED
+from pipelines.runtime.storage import EventLog
 from sse_indices.production.session import Session
 from sse_indices.store.provenance import runs_behind_figures
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
+from typing import Any
 
 import dagster as dg
 
-from assets.internals import LOCATION, LOCATION_TAG
 from assets.status import STATUS
 from pipelines.jobs import JOB_TAG, PRODUCTION
+from pipelines.runtime.storage import LOCATION, LOCATION_TAG
 
 __all__ = ["LOCATION", "LOCATION_TAG"]
 
@@ -18,6 +20,7 @@ _PARTITION_TAG = "dagster/partition"
 _RANGE_TAGS = ("dagster/asset_partition_range_start", "dagster/asset_partition_range_end")
 _Status = dg.DagsterRunStatus
 ALIVE = [_Status.NOT_STARTED, _Status.STARTING, _Status.STARTED, _Status.CANCELING]
+INTERRUPTED = {"KeyboardInterrupt", "SystemExit", "DagsterExecutionInterruptedError"}
 FINISHED = [_Status.SUCCESS, _Status.FAILURE, _Status.CANCELED]
 
 
@@ -43,6 +46,12 @@ def close_abandoned(instance: dg.DagsterInstance, *, planned: bool) -> None:
             )
 
 
+def backfills_under_way(instance: dg.DagsterInstance) -> list[Sequence[dg.AssetKey]]:
+    """Return the assets of each recent backfill that has not ended. Between its stages it has no run."""
+    recent = instance.get_backfills(limit=5)
+    return [each.asset_selection or () for each in recent if each.status.name == "REQUESTED"]
+
+
 def last_production(instance: dg.DagsterInstance) -> dg.DagsterRun | None:
     return next(iter(instance.get_runs(dg.RunsFilter(job_name=PRODUCTION, tags=JOB_TAG), limit=1)), None)
 
@@ -54,6 +63,29 @@ def step_failures(instance: dg.DagsterInstance, run: dg.DagsterRun) -> dict[str,
     )
     said = {str(event.step_key): event.step_failure_data.user_failure_data for event in events if event}
     return {step: (failure and failure.description) or "" for step, failure in said.items()}
+
+
+def causes_of(error: Any) -> Iterator[Any]:
+    """Yield an error as Dagster has stored it, and each that led to it."""
+    while error is not None:
+        yield error
+        error = error.cause or error.context
+
+
+def was_cut_off(instance: dg.DagsterInstance, run: dg.DagsterRun) -> bool:
+    """Return whether the run failed only because its process was stopped or died."""
+    if run.status is not _Status.FAILURE:
+        return False
+    failed = instance.all_logs(run.run_id, dg.DagsterEventType.STEP_FAILURE)
+    errors = [entry.get_dagster_event().step_failure_data.error for entry in failed]
+    return not errors or any(cause.cls_name in INTERRUPTED for error in errors for cause in causes_of(error))
+
+
+def to_take_up(instance: dg.DagsterInstance) -> str | None:
+    """Return the id of the last production run if it was cut off, unless the two before it were too."""
+    runs = instance.get_runs(dg.RunsFilter(job_name=PRODUCTION, tags=JOB_TAG), limit=3)
+    cut_off = list(takewhile(lambda run: was_cut_off(instance, run), runs))
+    return cut_off[0].run_id if 0 < len(cut_off) < 3 else None
 
 
 def unreported_stages(instance: dg.DagsterInstance) -> Iterator[tuple[str, list[str], list[str]]]:

@@ -27,11 +27,11 @@ def _follow_parent() -> None:
 if __name__ == "__main__":
     threading.Thread(target=_follow_parent, daemon=True).start()
     del sys.argv[0]
-    from assets import internals
+    from pipelines.runtime import tuning
 
     if sys.argv[0] == "dagster-daemon":
-        internals.tune_daemon()
+        tuning.tune_daemon()
     elif sys.argv[0] == "dagster-webserver":
-        internals.tune_web_server()
+        tuning.tune_web_server()
     (program,) = entry_points(group="console_scripts", name=sys.argv[0])
     sys.exit(program.load()())

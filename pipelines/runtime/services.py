@@ -24,12 +24,11 @@ import httpx
 import psutil
 from sqlalchemy.exc import SQLAlchemyError
 
-from assets.graph import workspace_partitions
 from pipelines.runtime import workers
 from pipelines.runtime.data_docs import serving_data_docs
 from pipelines.runtime.instance import open_instance
 from pipelines.runtime.retention import apply_retention
-from pipelines.runtime.runs import LOCATION, close_abandoned
+from pipelines.runtime.runs import LOCATION, backfills_under_way, close_abandoned
 from pipelines.runtime.service import PATIENCE_SECONDS
 from sse_indices.environment.workspace import Workspace
 from sse_indices.errors import SseIndicesError, UsageError
@@ -100,10 +99,10 @@ def _close_abandoned(session: Session, instance: dg.DagsterInstance) -> None:
 
 
 def _shape(session: Session) -> object:
-    """All that the definitions are built from."""
+    """What the definitions are built from, but for the partitions, which a sensor watches."""
     settings = replace(session.workspace).settings
     files = [path.read_bytes() for path in settings.index_files if path.is_file()]
-    return [workspace_partitions(session, index) for index in (None, *session.registry)], settings, files
+    return settings, files
 
 
 def copy_to_log(output: IO[bytes], path: Path) -> None:
@@ -151,7 +150,7 @@ class _Services:
             send_waiting(session.workspace, session.report, patiently=True)
             try:
                 revive(session.workspace)
-                if (now := _shape(session)) != shape:
+                if (now := _shape(session)) != shape and not backfills_under_way(instance):
                     body = {"query": _RELOAD, "variables": {"name": LOCATION}}
                     httpx.post(
                         self._url, json=body, timeout=_RELOAD_SECONDS, trust_env=False

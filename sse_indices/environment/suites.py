@@ -11,6 +11,8 @@ from sse_indices.errors import UsageError
 
 DOCS_FOLDER = "data_docs"
 DOCS_VARIABLE = "SSE_INDICES_DATA_DOCS_URL"
+# While `sse-indices ui` serves the pages, this file in the workspace has their address.
+SERVED_NOTE = ".data_docs_url"
 
 
 def data_docs_url(workspace: Workspace, table: str = "index") -> str:
@@ -19,7 +21,8 @@ def data_docs_url(workspace: Workspace, table: str = "index") -> str:
     A table that has never been validated has no page, and gets the list of all tables.
     """
     folder = workspace.home.absolute() / DOCS_FOLDER
-    served = os.environ.get(DOCS_VARIABLE) or folder.as_uri()
+    note = workspace.home / SERVED_NOTE
+    served = os.environ.get(DOCS_VARIABLE) or (note.read_text() if note.is_file() else "") or folder.as_uri()
     table = table if (folder / f"{table}.html").exists() else "index"
     return f"{served.rstrip('/')}/{table}.html"
 
