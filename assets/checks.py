@@ -1,6 +1,7 @@
 """The asset checks. Each speaks of a whole table or index, so that materialising other days never turns it green."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import dagster as dg
 import pandas as pd
@@ -58,14 +59,14 @@ def quality_result(
         said = f"Faults that may hold an index: {undecided}. The next run decides. Latest: {describe(standing[0])}"
     # A browser follows no link from a web page to a file, so a file's address is shown for copying.
     link = dg.MetadataValue.path if str(data_docs).startswith("file:") else dg.MetadataValue.url
+    docs: dict[str, Any] = {"Data Docs": link(data_docs)} if data_docs else {}
     return dg.AssetCheckResult(
         asset_key=key,
         check_name=QUALITY,
         passed=not faults and not undecided,
         severity=ERROR if faults and not official else WARN,
         description=describe(faults[-1]) if faults else said,
-        metadata={**counts, "findings": table(findings, command="findings")}
-        | ({"Data Docs": link(data_docs)} if data_docs else {}),
+        metadata={**counts, "findings": table(findings, command="findings"), **docs},
     )
 
 

@@ -1,7 +1,6 @@
 """Each index's delivery files by day."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 import dagster as dg
 import pandas as pd
@@ -9,9 +8,8 @@ from sqlalchemy import Connection
 
 from assets.checks import levels_key
 from assets.internals import Metadata
-from assets.partitions import Partitions, key_of
-from assets.resources import asset_key
-from assets.stages import IndexStage, group_of, stage_options
+from assets.partitions import Partitions
+from assets.stages import IndexStage
 from sse_indices.production import pending
 from sse_indices.production.outputs.delivery import deliver
 from sse_indices.review.definition import Index
@@ -39,15 +37,11 @@ class _Delivery(IndexStage):
 
 
 def delivery_asset(index: Index, partitions: Partitions, prefix: str = "") -> dg.AssetsDefinition:
-    @dg.asset(
-        key=asset_key(prefix, key_of("delivery", index)),
+    return _Delivery.asset(
+        index,
+        partitions.days,
+        prefix,
         description=f"The day's files for {index.name}. A run that catches up on many days writes only the last.",
-        group_name=group_of(index),
         kinds={"csv", "excel"},
         deps=[levels_key(prefix, index)],
-        **stage_options(partitions.days),
     )
-    def delivery(context: dg.AssetExecutionContext) -> Iterator[Any]:
-        yield from _Delivery(context, index).materialise()
-
-    return delivery

@@ -14,7 +14,7 @@ from assets.metadata import KINDS, input_schema, rulings_by_day
 from assets.partitions import Partitions, day_keys
 from assets.resources import SESSION, asset_key, attempt, begin, result
 from assets.sources import DATA_FILES, request_of
-from assets.stages import Stage, stage_options
+from assets.stages import Stage, stage_asset
 from sse_indices.errors import NotReadyError
 from sse_indices.model.tables import PRICES, REFERENCE_TABLES
 from sse_indices.production.loading.prices import days_due, load_prices
@@ -81,19 +81,15 @@ class _Prices(Stage):
         refresh_holds(self.session, self.request)
 
     def work(self, keys: list[str]) -> None:
+        start, last = pd.Timestamp(keys[0]), pd.Timestamp(keys[-1])
         # A partition owns the closed days after it, so that a bar dated on one is loaded and caught.
-        start, end = (
-            pd.Timestamp(keys[0]),
-            self.session.market().calendar.after(keys[-1]) - pd.Timedelta(days=1),
-        )
+        end = self.session.market().calendar.after(last) - pd.Timedelta(days=1)
         rows = load_prices(self.session, start, end, self.run_id)
         if self.asked:
             refresh_holds(self.session, self.request)
-            lacking = self.session.market().calendar.days(start, end).difference(rows.index[rows > 0])
-            if len(lacking) and not any(rows.index >= lacking[0]):
-                raise NotReadyError(f"The sources have no prices from {lacking[0]:%Y-%m-%d} on yet.")
-            if len(lacking):
-                raise NotReadyError(f"The sources have no prices for {lacking[0]:%Y-%m-%d}.")
+            days = self.session.market().calendar.days(start, last)
+            if len(lacking := days[~days.isin(rows.index[rows > 0])]):
+                raise NotReadyError(f"The sources have no prices for {lacking[0]:%Y-%m-%d} yet.")
 
     def _counts(self, connection: Connection) -> dict[str, int]:
         rows = price_day_states(connection)["row_count"]
@@ -123,20 +119,16 @@ class _Prices(Stage):
 def prices_asset(partitions: Partitions, prefix: str = "") -> dg.AssetsDefinition:
     key = asset_key(prefix, "prices")
 
-    @dg.asset(
+    return stage_asset(
+        _Prices,
+        partitions.days,
         key=key,
         description=PRICES.description,
         group_name="inputs",
         metadata=input_schema(PRICES),
-        kinds=KINDS,
         # Its checks look at the other tables.
         deps=[
             asset_key(prefix, name) for name in (DATA_FILES, "securities", "shares", "actions", "holidays")
         ],
         check_specs=[quality_spec(key)],
-        **stage_options(partitions.days),
     )
-    def prices(context: dg.AssetExecutionContext) -> Iterator[Any]:
-        yield from _Prices(context).materialise()
-
-    return prices

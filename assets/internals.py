@@ -25,9 +25,10 @@ Metadata = dict[str, Any]
 @contextmanager
 def or_else(consequence: str, *errors: type[Exception]) -> Iterator[None]:
     """Carry on if the block fails as it would on another version of Dagster, and log the `consequence`."""
+    expected = (ImportError, AttributeError, TypeError, KeyError, *errors)
     try:
         yield
-    except (ImportError, AttributeError, TypeError, KeyError, *errors) as error:
+    except expected as error:
         dg.get_dagster_logger().warning(
             "This Dagster lacks a part that we use (%r), so %s.", error, consequence
         )

@@ -11,11 +11,11 @@ from sqlalchemy import Connection
 from assets import internals
 from assets.checks import NOT_HELD, OFFICIAL, levels_key, not_held_result, official_result
 from assets.internals import Metadata
-from assets.metadata import KINDS, cell, rulings_by_day, schema
+from assets.metadata import cell, rulings_by_day, schema
 from assets.partitions import Partitions, across, day_keys, key_of
 from assets.resources import asset_key, warn
 from assets.reviews import STATUS_TABLES
-from assets.stages import IndexStage, group_of, stage_options
+from assets.stages import IndexStage
 from sse_indices.errors import NotReadyError
 from sse_indices.model.calendar import now_in_shanghai
 from sse_indices.production import pending
@@ -94,12 +94,12 @@ def levels_asset(index: Index, partitions: Partitions, prefix: str = "") -> dg.A
     key = levels_key(prefix, index)
     tolerance = f"Each daily return is within {monitoring.OFFICIAL_TOLERANCE_BP:g} bp of the official one."
 
-    @dg.asset(
-        key=key,
+    return _Levels.asset(
+        index,
+        partitions.days,
+        prefix,
         description=f"Closing levels, constituents and the divisor journal of {index.name}.",
-        group_name=group_of(index),
         metadata=schema("sse.levels", _COLUMNS),
-        kinds=KINDS,
         deps=[
             # An index starts on the eve of its first review, which may be before that review's partition begins.
             across(asset_key(prefix, key_of("weights", index)), ahead=1),
@@ -111,9 +111,4 @@ def levels_asset(index: Index, partitions: Partitions, prefix: str = "") -> dg.A
             dg.AssetCheckSpec(NOT_HELD, asset=key, description="No fault in the data holds this index."),
             dg.AssetCheckSpec(OFFICIAL, asset=key, description=tolerance),
         ],
-        **stage_options(partitions.days),
     )
-    def levels(context: dg.AssetExecutionContext) -> Iterator[Any]:
-        yield from _Levels(context, index).materialise()
-
-    return levels

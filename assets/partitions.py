@@ -53,7 +53,9 @@ class Span(NamedTuple):
                 # The coming review is selected weeks before its partition's own time begins.
                 end_offset=1 + sum(today < _review_start(name).date() for name in names if name <= self.last),
             )
-        closed = calendar.holidays[(calendar.holidays >= self.first) & (calendar.holidays.day_of_week < 5)]
+        closed = calendar.holidays[
+            (calendar.holidays >= pd.Timestamp(self.first)) & (calendar.holidays.day_of_week < 5)
+        ]
         return dg.TimeWindowPartitionsDefinition(
             cron_schedule="0 0 * * 1-5",
             fmt="%Y-%m-%d",

@@ -7,10 +7,10 @@ import dagster as dg
 from sqlalchemy import Connection
 
 from assets.internals import Metadata
-from assets.metadata import KINDS, schema, table
+from assets.metadata import schema, table
 from assets.partitions import UNIVERSE, Partitions, across, days_before_review, key_of, periods_of
 from assets.resources import asset_key, warn
-from assets.stages import IndexStage, Stage, group_of, stage_options
+from assets.stages import IndexStage, Stage, stage_asset
 from sse_indices.production import pending
 from sse_indices.production.reviews import build_universes, select_members, weigh_members
 from sse_indices.review.definition import Index
@@ -93,7 +93,10 @@ class _Reviews(IndexStage):
         """Each partition's dates and warnings, and under `label` its rows of the table that `read` gives."""
         reviews = [(key, row) for key, row in self._standing(connection) if key in keys]
         names, results = [row["review"] for _, row in reviews], dict[str, Metadata]()
-        rows, counts = (each(connection, self.index.code, names) for each in (read, shown.member_counts))
+        rows, counts = (
+            read(connection, self.index.code, names),
+            shown.member_counts(connection, self.index.code, names),
+        )
         for key, row in reviews:
             name, regular = row["review"], row["review"] == key
             if row["run_id"] == self.run_id:
@@ -151,22 +154,18 @@ class _Weights(_Reviews):
 
 
 def universe_asset(partitions: Partitions, prefix: str = "") -> dg.AssetsDefinition:
-    @dg.asset(
+    return stage_asset(
+        _Universe,
+        partitions.reviews,
         key=asset_key(prefix, UNIVERSE),
         description="Every stock that traded in the review's window, with its daily averages.",
         group_name="universe",
         metadata=schema("sse_data.universe", {"code": "Stock code", **AVERAGE_COLUMNS}),
-        kinds=KINDS,
         deps=[
             days_before_review(asset_key(prefix, "prices")),
             *(asset_key(prefix, name) for name in ("securities", "shares", "actions", "holidays")),
         ],
-        **stage_options(partitions.reviews),
     )
-    def universe(context: dg.AssetExecutionContext) -> Iterator[Any]:
-        yield from _Universe(context).materialise()
-
-    return universe
 
 
 def selection_asset(index: Index, partitions: Partitions, prefix: str = "") -> dg.AssetsDefinition:
@@ -180,40 +179,30 @@ def selection_asset(index: Index, partitions: Partitions, prefix: str = "") -> d
         "official_weights",
     ]
 
-    @dg.asset(
-        key=asset_key(prefix, key_of("selection", index)),
+    return _Selection.asset(
+        index,
+        partitions.reviews,
+        prefix,
         description=f"The members and reserves of {index.name}.",
-        group_name=group_of(index),
         metadata=schema("sse.reviews", _SELECTION_COLUMNS),
-        kinds=KINDS,
         deps=[
             across(asset_key(prefix, UNIVERSE)),
             *(across(asset_key(prefix, key_of("selection", parent))) for parent in index.parents),
             *(asset_key(prefix, name) for name in dict.fromkeys(tables)),
         ],
-        **stage_options(partitions.reviews),
     )
-    def selection(context: dg.AssetExecutionContext) -> Iterator[Any]:
-        yield from _Selection(context, index).materialise()
-
-    return selection
 
 
 def weights_asset(index: Index, partitions: Partitions, prefix: str = "") -> dg.AssetsDefinition:
-    @dg.asset(
-        key=asset_key(prefix, key_of("weights", index)),
+    return _Weights.asset(
+        index,
+        partitions.reviews,
+        prefix,
         description=f"Target weights and weight factors of {index.name}, at the closes of the weight date.",
-        group_name=group_of(index),
         metadata=schema("sse.reviews", _WEIGHT_COLUMNS),
-        kinds=KINDS,
         deps=[
             across(asset_key(prefix, key_of("selection", index))),
             days_before_review(asset_key(prefix, "prices")),
             asset_key(prefix, "shares"),
         ],
-        **stage_options(partitions.reviews),
     )
-    def weights(context: dg.AssetExecutionContext) -> Iterator[Any]:
-        yield from _Weights(context, index).materialise()
-
-    return weights

@@ -1,9 +1,7 @@
 """How every partitioned asset runs: it works on a range, then records the partitions that the database has."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import dagster as dg
@@ -12,8 +10,9 @@ from sqlalchemy import Connection
 
 from assets import internals
 from assets.internals import Metadata
-from assets.partitions import NO_DAY, NO_REVIEW, day_keys, index_spans, periods_of
-from assets.resources import ERROR_CLASS, SESSION, attempt, begin
+from assets.metadata import KINDS
+from assets.partitions import NO_DAY, NO_REVIEW, day_keys, index_spans, key_of, periods_of
+from assets.resources import ERROR_CLASS, SESSION, asset_key, attempt, begin
 from assets.sources import request_of
 from sse_indices.errors import DataError, InputError, NotReadyError
 from sse_indices.review.definition import Index
@@ -109,10 +108,21 @@ class Stage(ABC):
         return {key: described.get(key, _NOTHING) for key in (*keys, *(self._named if complete else ()))}
 
 
-def stage_options(partitions: dg.TimeWindowPartitionsDefinition) -> dict[str, Any]:
-    """The arguments of `dg.asset` that the stages share."""
-    policy = dg.BackfillPolicy.single_run()
-    return {"partitions_def": partitions, "backfill_policy": policy, "required_resource_keys": {SESSION}}
+def stage_asset(
+    stage: Callable[[dg.AssetExecutionContext], Stage],
+    partitions: dg.TimeWindowPartitionsDefinition,
+    **options: Any,
+) -> dg.AssetsDefinition:
+    """Return the asset that runs the stage. `options` are those of `dg.asset`."""
+
+    def step(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        yield from stage(context).materialise()
+
+    options = {"kinds": KINDS, "backfill_policy": dg.BackfillPolicy.single_run(), **options}
+    asset: dg.AssetsDefinition = dg.asset(
+        partitions_def=partitions, required_resource_keys={SESSION}, **options
+    )(step)
+    return asset
 
 
 class IndexStage(Stage):
@@ -122,6 +132,15 @@ class IndexStage(Stage):
     def __init__(self, context: dg.AssetExecutionContext, index: Index) -> None:
         super().__init__(context)
         self.index, self.doing = index, f"{self.verb} {index.code}"
+
+    @classmethod
+    def asset(
+        cls, index: Index, partitions: dg.TimeWindowPartitionsDefinition, prefix: str, **options: Any
+    ) -> dg.AssetsDefinition:
+        key = asset_key(prefix, key_of(cls.stage, index))
+        return stage_asset(
+            lambda c: cls(c, index), partitions, key=key, group_name=group_of(index), **options
+        )
 
     def before_start(self) -> dict[str, None]:
         """Return the partition that the index has while its start is still to come, so that it is not missing."""

@@ -17,7 +17,7 @@ from sse_indices.model.calendar import now_in_shanghai
 from sse_indices.model.tables import TABLES
 from sse_indices.production import pending
 from sse_indices.production.session import Session
-from sse_indices.production.watching import monitoring
+from sse_indices.production.watching import monitoring, outbox
 from sse_indices.production.watching.alerts import clear_alerts
 from sse_indices.production.watching.evening import announce_levels
 from sse_indices.production.watching.monitoring import IndexStatus
@@ -67,7 +67,7 @@ def _what_to_do(hold: Hold) -> str:
 
 
 def record_page(session: Session) -> Metadata:
-    """Return the foot of the status page: alerts that wait, and the latest restatements, releases and bars set aside."""
+    """Return the foot of the status page: alerts that wait, and the latest restatements and rulings."""
     with session.database.snapshot() as connection:
         restated, ruled = restatement_summaries(connection), rulings(connection)
     page: Metadata = {"Restated": table(restated, 12, "restatements")} if restated else {}

@@ -37,5 +37,5 @@ NAMES: dict[str, dict[str, str]] = {
     "assets.resources": {"desk_resource": "session_resource"}
     | _in("assets.stages", "STOPPED has_range")
     | _in("assets.released", "steps_record starting materialise"),
-    "assets.reviews": {"STANDING": "STATUS_TABLES"},
+    "assets.reviews": {"STANDING": "STATUS_TABLES"} | _in("assets.stages", "group_of"),
 }

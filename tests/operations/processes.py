@@ -9,12 +9,14 @@ import tempfile
 import time
 import uuid
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import httpx
 import psutil
 
 # Generous, for a loaded machine. Nothing waits this long when all is well.
 PATIENCE = 400
+CLONE = Path(__file__).parents[2]
 _MARK = "SSE_INDICES_TEST_COMMAND"
 
 
@@ -33,11 +35,12 @@ def free_port():
 
 
 class Command:
-    def __init__(self, home, arguments, env, output):
+    def __init__(self, home, arguments, env, output, module):
         self._mark, self._output = uuid.uuid4().hex, output
         ours = {"SSE_INDICES_HOME": str(home), "SSE_INDICES_DATABASE_URL": "", _MARK: self._mark}
         self.process = subprocess.Popen(
-            [sys.executable, "-m", "pipelines.cli", *map(str, arguments)],
+            [sys.executable, "-m", module, *map(str, arguments)],
+            cwd=CLONE,
             env=os.environ | ours | env,
             stdin=subprocess.DEVNULL,
             stdout=output,
@@ -62,6 +65,13 @@ class Command:
 
         return until(holds, every)
 
+    def ask(self, query, **variables):
+        """The answer of the web server at `url`."""
+        body = {"query": query, "variables": variables}
+        reply = httpx.post(f"{self.url}/graphql", json=body, timeout=PATIENCE, trust_env=False).json()
+        assert "errors" not in reply, reply
+        return next(iter(reply["data"].values()))
+
     def until_said(self, words):
         self.until(lambda: words in self.said, 0.02)
 
@@ -85,9 +95,9 @@ class Command:
 
 
 @contextmanager
-def started(home, *arguments, env=None):
+def started(home, *arguments, env=None, module="pipelines.cli"):
     with tempfile.TemporaryFile("ab+") as output:
-        command = Command(home, arguments, env or {}, output)
+        command = Command(home, arguments, env or {}, output, module)
         try:
             yield command
         finally:
@@ -103,13 +113,19 @@ def serving(home, env=None):
     port = free_port()
     with started(home, "ui", "--port", port, env=env) as ui:
         ui.url = f"http://127.0.0.1:{port}"
-
-        def ask(query, **variables):
-            body = {"query": query, "variables": variables}
-            reply = httpx.post(f"{ui.url}/graphql", json=body, timeout=PATIENCE, trust_env=False).json()
-            assert "errors" not in reply, reply
-            return next(iter(reply["data"].values()))
-
-        ui.ask = ask
         ui.until_said("Ctrl-C stops both")
+        yield ui
+
+
+@contextmanager
+def dagster_dev(home, dagster_home):
+    """`dagster dev` in the clone, on an instance with Dagster's own storage."""
+    dagster_home.mkdir(exist_ok=True)
+    (dagster_home / "dagster.yaml").write_bytes((CLONE / "dagster.yaml").read_bytes())
+    port = free_port()
+    with started(
+        home, "dev", "--port", port, env={"DAGSTER_HOME": str(dagster_home)}, module="dagster"
+    ) as ui:
+        ui.url = f"http://127.0.0.1:{port}"
+        ui.until_said("Serving dagster-webserver")
         yield ui
