@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import Protocol
 
 import numpy as np
@@ -18,9 +18,10 @@ from sse_indices.calc.period import Basket, PeriodResult, calculate_period
 from sse_indices.errors import DataError
 from sse_indices.model.market import Market
 from sse_indices.review.between.entrants import at_group_factors, mean_weight_factor, protected
-from sse_indices.review.between.maintenance import Maintained, Maintenance, Notice, Parent, members_after
+from sse_indices.review.between.following import Parent
+from sse_indices.review.between.maintenance import Maintained, Maintenance, Notice, members_after
 from sse_indices.review.context import SelectionContext
-from sse_indices.review.definition import Index
+from sse_indices.review.definition import Index, Source, sources_of
 from sse_indices.review.measures.averages import Averages
 from sse_indices.review.measures.facts import Facts
 from sse_indices.review.official.basket import OfficialFiles
@@ -82,7 +83,8 @@ class Calculator:
         if not period.first:
             earlier = self.periods.preceding(index, period)
             context.incumbents = self.members_on(index, earlier, context.facts.as_of)
-            context.protected = protected(context, self._course(index, earlier).appointed)
+            excluded = [each.index.code for each in sources_of(period.rules.steps) if each.excluded]
+            context.protected = protected(context, self._course(index, earlier).appointed, excluded)
         record_float_ratios(context)
         official = official_list(period, context) if self.official_members else None
         outcome = select(period.rules, context, official or override)
@@ -217,10 +219,11 @@ class Calculator:
                 review,
                 period.end,
                 self.selection(index, review.name),
-                [self._as_parent(parent, period) for parent in index.parents],
+                [self._as_parent(source, period) for source in sources_of(period.rules.steps)],
                 self.last_day,
                 partial(self._facts_of, review, min(review.weight_date, self.last_day)),
                 partial(self._changes_before, index, period),
+                self.rule_set,
             )
             course = maintained_by_files(maintenance) if self.official_weights else maintenance.outcome()
             self._courses[index, review.name] = course
@@ -248,19 +251,25 @@ class Calculator:
             return members_of(self.selection(parent, period.review.name))
         return self.members_on(parent, period, as_of)
 
-    def _as_parent(self, parent: Index, period: Period) -> Parent:
+    def _as_parent(self, source: Source, period: Period) -> Parent:
         """The parent over `period`, as far as its reviews are known."""
-        first, known = period.review.effective, self.market.calendar.after(self.last_day)
+        parent, first, known = (
+            source.index,
+            period.review.effective,
+            self.market.calendar.after(self.last_day),
+        )
         spans = self.periods.between(parent, first, max(first, min(period.end, known)))
         spans = spans or [self.periods.first(parent)]
         changes = list(self.changes(parent, spans[0]))
         for before, span in pairwise(spans):
-            dropped = self.members_on(parent, before, before.end) - members_of(
-                self.selection(parent, span.review.name)
-            )
-            changes += [Change(span.review.effective, code, None, "review") for code in sorted(dropped)]
+            old, day = self.members_on(parent, before, before.end), span.review.effective
+            new = members_of(self.selection(parent, span.review.name))
+            changes += [
+                Change(day, *pair, "review") for pair in zip_longest(sorted(old - new), sorted(new - old))
+            ]
             changes += self.changes(parent, span)
-        return Parent(parent.name, changes, partial(self._members_in, parent, spans))
+        members_on = partial(self._members_in, parent, spans)
+        return Parent(parent.name, changes, members_on, parent.code, source.excluded)
 
     def _members_in(self, index: Index, spans: list[Period], day: pd.Timestamp) -> frozenset[str]:
         return self.members_on(index, next((span for span in spans if span.end >= day), spans[-1]), day)

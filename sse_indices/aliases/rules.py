@@ -31,6 +31,10 @@ NAMES: dict[str, dict[str, str]] = {
         "Calculator.roll": "selection",
         "OFF_CYCLE": "sse_indices.released.rules:OFF_CYCLE",
     },
+    "sse_indices.review.steps.universe": {
+        "MembersOf": "sse_indices.review.steps.parents:MembersOf",
+        "UniverseOf": "sse_indices.review.steps.parents:UniverseOf",
+    },
     "sse_indices.review.context": {"Ballot": "SelectionContext", "SelectionContext.sitting": "incumbents"},
     "sse_indices.review.between.maintenance": {"Maintenance.roll": "selection"},
     "sse_indices.review.selection": {"Given": "Override", "ROLL_COLUMNS": "SELECTION_COLUMNS"},

@@ -18,10 +18,11 @@ from sse_indices.calc.official_snapshots import Snapshot, snapshots
 from sse_indices.calc.official_tiers import nearest_tier, recover, tier_floor
 from sse_indices.calc.share_history import share_history
 from sse_indices.model.market import Market, price_free
+from sse_indices.model.published import PUBLISHED
 from sse_indices.model.timeline import date_of, day_numbers
 
 # These have weight factors, or are what we calculate, so their weights are never read for floats.
-_OUR_INDICES = frozenset({"000010", "000015", "000043", "950083", "950182"})
+_OUR_INDICES = frozenset(code for code, each in PUBLISHED.items() if not each.shows_float)
 # After two more reviews a file foretells the provider's tiers no better than a vendor does.
 KEEPS_FOR = pd.Timedelta(days=400)
 BY_FREE_FLOAT = FREE_FLOAT.floating

@@ -5,9 +5,11 @@ from datetime import date
 
 from sse_indices.calc.index_shares import NEGOTIABLE_AT_ONCE, ShareRule
 from sse_indices.indices.sse_180 import FREE_FLOAT_FROM, SSE_180
+from sse_indices.model import published
 from sse_indices.review.definition import ALWAYS, Index, Rules
 from sse_indices.review.measures import figures as f
 from sse_indices.review.schedule import ANNUAL
+from sse_indices.review.steps.parents import UniverseOf
 from sse_indices.review.steps.screens import (
     Above,
     AtLeast,
@@ -19,7 +21,6 @@ from sse_indices.review.steps.screens import (
 )
 from sse_indices.review.steps.seats import Top
 from sse_indices.review.steps.soundness import NoLongHalt
-from sse_indices.review.steps.universe import UniverseOf
 from sse_indices.review.steps.weighting import LowerCap, Weighted
 
 _LARGE_AND_LIQUID = Together(InTop(f.total_cap, 0.80), InTop(f.trading_value, 0.80))
@@ -94,7 +95,7 @@ _CHANGEOVER = replace(
 )
 
 DIVIDEND = Index(
-    code="000015",
+    code=published.DIVIDEND.code,
     name="SSE Dividend",
     base_date=date(2004, 12, 31),
     base_value=1000,

@@ -3,11 +3,12 @@
 from datetime import date
 
 from sse_indices.indices.sse_180 import SSE_180
+from sse_indices.model import published
 from sse_indices.review.definition import Index, Rules
 from sse_indices.review.measures import figures as f
+from sse_indices.review.steps.parents import MembersOf
 from sse_indices.review.steps.screens import AtLeast, Between, InTop, Relaxed, Together
 from sse_indices.review.steps.seats import Top
-from sse_indices.review.steps.universe import MembersOf
 from sse_indices.review.steps.weighting import GroupCap, Weighted
 
 
@@ -33,7 +34,7 @@ def dividend_growth_rules(*, unchanged_counts: bool = False) -> Rules:
 
 
 DIVIDEND_GROWTH = Index(
-    code="950182",
+    code=published.DIVIDEND_GROWTH.code,
     name="SSE 180 Dividend Growth",
     base_date=date(2013, 12, 31),
     base_value=1000,

@@ -4,11 +4,13 @@ from dataclasses import replace
 from datetime import date
 
 from sse_indices.indices.sse_180 import SSE_180
+from sse_indices.model import published
 from sse_indices.review.definition import ALWAYS, Index, ReserveList, Rules
 from sse_indices.review.measures import figures as f
 from sse_indices.review.measures.restructuring import since_restructuring
+from sse_indices.review.steps.parents import MembersOf
 from sse_indices.review.steps.seats import Top
-from sse_indices.review.steps.universe import Classified, MembersOf
+from sse_indices.review.steps.universe import Classified
 from sse_indices.review.steps.weighting import Weighted
 
 _LARGEST = Top(
@@ -36,7 +38,7 @@ _AS_RUN = replace(
 )
 
 MEGA_CAP = Index(
-    code="000043",
+    code=published.MEGA_CAP.code,
     name="SSE Mega-cap",
     base_date=date(2003, 12, 31),
     base_value=1000,

@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import date
 
 from sse_indices.calc.index_shares import NEGOTIABLE_AT_ONCE
+from sse_indices.model import published
 from sse_indices.review.between.fast_entry import FastEntry
 from sse_indices.review.definition import ALWAYS, Index, ReserveList, Rules
 from sse_indices.review.measures import figures as f
@@ -66,7 +67,7 @@ _SECTOR_NEUTRAL = Rules(
 )
 
 SSE_180 = Index(
-    code="000010",
+    code=published.SSE_180.code,
     name="SSE 180",
     base_date=date(2002, 6, 28),
     base_value=3299.06,

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+from sse_indices.model import published
 from sse_indices.review.definition import Index, Rules
 from sse_indices.review.measures import figures as f
 from sse_indices.review.steps.screens import DropBottom, OneOf, ToEnter, Together
@@ -21,7 +22,7 @@ _SCORE = f.per_group(
 )
 
 YANGTZE_DELTA = Index(
-    code="950083",
+    code=published.YANGTZE_DELTA.code,
     name="SSE Yangtze River Delta Leading",
     base_date=date(2012, 12, 31),
     base_value=1000,

@@ -1,4 +1,4 @@
-"""The indices that a workspace knows: the five built in, and those in the user's own files."""
+"""The indices that a workspace knows: the five built in, the rest of the family, and the user's own."""
 
 from __future__ import annotations
 
@@ -9,39 +9,58 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from sse_indices.errors import UsageError
-from sse_indices.indices import BUILT_IN
+from sse_indices.indices import BUILT_IN, FAMILY
 from sse_indices.review.definition import Index
 from sse_indices.store.queries import names_index
 
 
 class Registry:
-    """Iterates parents before their children."""
+    """Iterates over the indices in use, parents before their children: the five, those of `files`, and
+    those of the family that `named` or `include` names. A user's own index may take a code of the family."""
 
-    def __init__(self, files: Sequence[Path] = ()) -> None:
+    def __init__(self, files: Sequence[Path] = (), named: Iterable[str] = ()) -> None:
         self._indices = {index.code: index for index in BUILT_IN}
         # What identifies each definition, so that an edited file is noticed.
-        self.definitions = dict.fromkeys(self._indices, "built in")
+        self.definitions = {index.code: "built in" for index in (*BUILT_IN, *FAMILY)}
         for path in files:
             for index in with_parents(_defined_in(path)):
+                if index.code not in self._indices and index not in FAMILY:
+                    self.definitions[index.code] = hashlib.sha256(path.read_bytes()).hexdigest()[:16]
                 if self._indices.setdefault(index.code, index) is not index:
                     raise UsageError(f"{path}: the index code {index.code} is taken.")
-                self.definitions.setdefault(index.code, hashlib.sha256(path.read_bytes()).hexdigest()[:16])
+        self._by_default = list(self)
+        self.include(named)
 
     def __iter__(self) -> Iterator[Index]:
-        return iter(self._indices.values())
+        return iter(list(self._indices.values()))
+
+    def include(self, named: Iterable[str]) -> None:
+        """Put the indices of the family that are named to use. Any other name is passed over."""
+        for given in named:
+            found = [index for index in self._known() if names_index(given, index.code, index.name)]
+            self._indices |= {index.code: index for index in with_parents(found)}
 
     def find(self, given: str) -> Index:
-        for index in self:
+        for index in self._known():
             if names_index(given, index.code, index.name):
                 return index
-        raise UsageError(f"No index {given!r}. There are: {', '.join(self._indices)}.")
+        raise UsageError(f"No index {given!r}. There are: {', '.join(i.code for i in self._known())}.")
 
     def chosen(self, given: Sequence[str]) -> list[Index]:
-        """The named indices and what they depend on; all when none is named."""
-        return with_parents(map(self.find, given)) if given else list(self)
+        """The named indices and what they depend on. With none named, the five and the user's own."""
+        return with_parents(map(self.find, given)) if given else list(self._by_default)
 
     def drawn_from(self, parent: Index) -> list[Index]:
-        return [index for index in self if parent in with_parents([index]) and index is not parent]
+        return [index for index in self._known() if parent in with_parents([index]) and index is not parent]
+
+    def _known(self) -> list[Index]:
+        """Those in use, then the rest of the family, but for any that needs a code which the user has taken."""
+        free = [
+            index
+            for index in FAMILY
+            if all(self._indices.get(each.code, each) is each for each in with_parents([index]))
+        ]
+        return list(dict.fromkeys([*self, *free]))
 
 
 def with_parents(indices: Iterable[Index]) -> list[Index]:
@@ -59,7 +78,9 @@ def _defined_in(path: Path) -> list[Index]:
         ]
         line = lines[-1] if lines else getattr(error, "lineno", None)
         raise UsageError(f"{path}, line {line}: {type(error).__name__}: {error}") from None
-    found = [value for value in names.values() if isinstance(value, Index) and value not in BUILT_IN]
+    found = [
+        value for value in names.values() if isinstance(value, Index) and value not in (*BUILT_IN, *FAMILY)
+    ]
     if not found:
         raise UsageError(f"{path} defines no Index.")
     return found

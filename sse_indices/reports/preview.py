@@ -112,7 +112,7 @@ def _tradable(
 def _with_near_misses(selection: pd.DataFrame, period: Period) -> pd.DataFrame:
     """An index with no reserve list shows those that would be on one."""
     waiting = selection[selection["decision"] == "candidate"].sort_values("rank")
-    near = selection.index.isin(waiting.index[: _NEAR_MISSES.length(period.rules.selection.count)])
+    near = selection.index.isin(waiting.index[: _NEAR_MISSES.length(period.rules.selection.count or 0)])
     return selection.assign(
         decision=selection["decision"].mask(near, "reserve"),
         reason=selection["reason"].mask(near, "near miss: " + selection["reason"]),

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
 from sse_indices.calc.index_shares import FREE_FLOAT, ShareRule
 from sse_indices.review.between.fast_entry import FastEntry
 from sse_indices.review.context import Step
+from sse_indices.review.measures.figures import index_cap
 from sse_indices.review.schedule import SEMI_ANNUAL, Review, RuleSet
 from sse_indices.review.steps.screens import part_of
-from sse_indices.review.steps.seats import Selector
-from sse_indices.review.steps.universe import MembersOf
+from sse_indices.review.steps.seats import AllThatPass, Selector
 from sse_indices.review.steps.weighting import Weighted
 
 ALWAYS = date.min
@@ -47,11 +47,38 @@ class Rules:
     price_years: int = 1
     fast_entry: FastEntry | None = None
 
+    def __post_init__(self) -> None:
+        if self.reserves and self.selection.count is None:
+            raise ValueError("AllThatPass leaves no stock for a reserve list; use between_reviews=True")
+
+    @property
+    def steps(self) -> list[Step]:
+        return [*self.universe, *self.screens]
+
+    @property
+    def continuous(self) -> bool:
+        """Whether a stock enters between reviews as soon as it passes the steps."""
+        return isinstance(self.selection, AllThatPass) and self.selection.between_reviews
+
+    @property
+    def keeps_st(self) -> bool:
+        """Whether its universe has ST stocks."""
+        return any(getattr(step, "keep_st", False) for step in self.universe)
+
     @property
     def entrants_inherit(self) -> bool:
         """Whether an entrant between reviews takes the leaver's weight. Where weights are not plain caps,
         a factor of 1 would give it an arbitrary one."""
+        if self.selection.count is None:
+            return self.weighting.by is not index_cap
         return self.reserves is None or self.reserves.inherits_weight
+
+
+@dataclass(frozen=True)
+class OffCycle:
+    """An extra review with the window and the weight date that a regular one would have on that day."""
+
+    effective: date
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +95,11 @@ class Index:
     practice: Mapping[date, Rules] = field(default_factory=dict)
     # The input tables that it needs beyond the core ones.
     needs: tuple[str, ...] = ("financials",)
-    # Under `practice`, the effective days of reviews that came between two regular ones.
-    off_cycle: tuple[date, ...] = ()
+    # Under `practice`, the effective days of reviews that came between two regular ones. One that is
+    # given as a bare date repeats the window and the closes of the half-yearly review before it.
+    off_cycle: tuple[date | OffCycle, ...] = ()
+    # The day of its launch, and the rules of its history before then, in both rule sets.
+    before_launch: tuple[date, Rules] | None = None
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z0-9_]{1,24}", self.code):
@@ -81,15 +111,30 @@ class Index:
             raise ValueError(f"base_value of {self.code} must be positive")
 
     def edition(self, rule_set: RuleSet, review: Review) -> Rules:
+        if self.before_launch and review.effective.date() < self.before_launch[0]:
+            return self.before_launch[1]
         since = [day for day in self.practice if day <= review.effective.date()]
         return self.practice[max(since)] if since and rule_set is RuleSet.PRACTICE else self.rules
 
     @property
+    def editions(self) -> list[Rules]:
+        return [self.rules, *self.practice.values(), *(self.before_launch[1:] if self.before_launch else ())]
+
+    @property
     def parents(self) -> list[Index]:
-        """The indices whose members it draws on, in any edition."""
-        steps = [
-            step
-            for rules in (self.rules, *self.practice.values())
-            for step in (*rules.universe, *rules.screens)
-        ]
-        return list(dict.fromkeys(step.index for step in steps if isinstance(step, MembersOf)))
+        """The indices whose members it draws on or leaves out, in any edition."""
+        sources = sources_of(step for rules in self.editions for step in rules.steps)
+        return list(dict.fromkeys(source.index for source in sources))
+
+
+@dataclass(frozen=True)
+class Source:
+    """An index whose members a step keeps, or with `excluded` drops."""
+
+    index: Index
+    excluded: bool = False
+
+
+def sources_of(steps: Iterable[Step]) -> list[Source]:
+    """A step that reads other indices' members names them in its attribute `sources`."""
+    return list(dict.fromkeys(source for step in steps for source in getattr(step, "sources", ())))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sse_indices.errors import NotReadyError, UsageError
 from sse_indices.model.market import Market
-from sse_indices.review.definition import Index, Rules
+from sse_indices.review.definition import Index, OffCycle, Rules
 from sse_indices.review.schedule import (
     SEMI_ANNUAL,
     WEIGHT_DAYS_AHEAD,
@@ -78,14 +78,14 @@ class Periods:
     def named(self, index: Index, name: str) -> Period:
         if (index, name) not in self._periods:
             calendar, start, extra = self._market.calendar, self._start(index), self._off_cycle(index)
-            if review := extra.get(name):
-                period = self._period(index, review)
-                weighted_on = calendar.before(self.review(review.window).effective)
-                regular = self.review(previous_name(name, index.reviews))
-                earliest = max(start.eve, calendar.before(regular.effective))
-                period = replace(period, weighted_on=max(weighted_on, earliest))
+            if name == start.review.name:
+                period = start
             else:
-                period = start if name == start.review.name else self._period(index, self.review(name))
+                period = self._period(index, review := extra.get(name) or self.review(name))
+                if name in extra and not self._is_fresh(index, review):
+                    regular = self.review(previous_name(name, index.reviews))
+                    days = (calendar.before(each.effective) for each in (self.review(review.window), regular))
+                    period = replace(period, weighted_on=max(start.eve, *days))
             cuts = [calendar.before(each.effective) for other, each in extra.items() if other > name]
             self._periods[index, name] = replace(period, end=min([period.end, *cuts]))
         return self._periods[index, name]
@@ -107,7 +107,7 @@ class Periods:
 
     def due_from(self, index: Index, period: Period) -> pd.Timestamp:
         """The first close at which the review can be selected: its window has closed, and the review
-        before it is final. An off-cycle review is not foreseen, and waits for its weight date."""
+        before it is final. One that repeats an earlier window waits for its weight date."""
         if period.weighted_on:
             return period.weight_date
         closed = self._market.calendar.on_or_before(period.review.cut_off)
@@ -143,20 +143,26 @@ class Periods:
         return self._starts[index]
 
     def _off_cycle(self, index: Index) -> dict[str, Review]:
-        """By name. Each has the window of the last half-yearly review before it."""
+        """By name."""
         if index not in self._off_cycles:
             calendar, start, found = self._market.calendar, self._start(index), dict[str, Review]()
-            for day in sorted(index.off_cycle) if self._rule_set is RuleSet.PRACTICE else ():
+            days = {each.effective if isinstance(each, OffCycle) else each: each for each in index.off_cycle}
+            for day in sorted(days) if self._rule_set is RuleSet.PRACTICE else ():
                 effective = calendar.on_or_after(day)
                 weight_date = calendar.before(effective, WEIGHT_DAYS_AHEAD)
                 regular = self._last_by(effective, index.reviews)
                 before = max([regular, *found.values()], key=lambda review: review.effective)
                 if weight_date > max(start.eve, calendar.before(before.effective)):
                     name = _name_between(effective, before.name, next_name(regular.name, index.reviews))
-                    window = self._last_by(effective, SEMI_ANNUAL)
+                    fresh = isinstance(days[day], OffCycle)
+                    window = self.review(f"{day:%Y-%m}") if fresh else self._last_by(effective, SEMI_ANNUAL)
                     found[name] = replace(window, name=name, weight_date=weight_date, effective=effective)
             self._off_cycles[index] = found
         return self._off_cycles[index]
+
+    def _is_fresh(self, index: Index, review: Review) -> bool:
+        days = [each.effective for each in index.off_cycle if isinstance(each, OffCycle)]
+        return review.effective in map(self._market.calendar.on_or_after, days)
 
     def _last_by(self, day: pd.Timestamp, months: tuple[int, ...]) -> Review:
         reviews = map(self.review, review_names(day.year - 2, day.year, months))

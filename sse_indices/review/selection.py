@@ -72,7 +72,7 @@ def select(rules: Rules, context: SelectionContext, override: Override | None = 
         selection.loc[late, "reason"] = PROTECTED
     if override:
         members = _overrule(context, selection, members, override)
-    if len(members) != rules.selection.count:
+    if rules.selection.count not in (None, len(members)):
         context.warnings.append(f"It has {len(members)} members, not {rules.selection.count}.")
 
     member, incumbents = codes.isin(members), codes.isin(context.incumbents)
@@ -81,7 +81,7 @@ def select(rules: Rules, context: SelectionContext, override: Override | None = 
     )
     if rules.reserves:
         waiting = selection[selection["decision"] == "candidate"].sort_values("rank").index
-        reserves = list(waiting[: rules.reserves.length(rules.selection.count)])
+        reserves = list(waiting[: rules.reserves.length(rules.selection.count or 0)])
         if override and override.reserves is not None:
             reserves = [code for code in waiting if code in override.reserves]
         selection.loc[reserves, "decision"] = "reserve"

@@ -11,6 +11,7 @@ from sqlalchemy import Connection, text
 
 from sse_indices.environment.version import calculation_version
 from sse_indices.errors import DataError, UsageError
+from sse_indices.model.published import PUBLISHED
 from sse_indices.store import versions
 from sse_indices.store.float_sources import with_float_sources
 from sse_indices.store.holds import holds
@@ -25,7 +26,6 @@ _PROVENANCE = ", run_id, rule_set, code_version, published_at"
 _CHOSEN = (
     "(cardinality(CAST(:codes AS text[])) = 0 OR index_code = ANY(:codes)) AND date BETWEEN :start AND :end"
 )
-_BUILT_IN_CODES = ("000010", "000015", "000043", "950083", "950182")
 
 
 def index_code(connection: Connection, given: str) -> str:
@@ -34,9 +34,10 @@ def index_code(connection: Connection, given: str) -> str:
     for code, name in known.items():
         if names_index(given, code, name):
             return str(code)
-    if not known or any(names_index(given, code, code) for code in _BUILT_IN_CODES):
+    if not known or any(names_index(given, code, code) for code in PUBLISHED):
         raise DataError(
-            f"Index {given} has not been computed in this workspace. Run `sse-indices run` first."
+            f"Index {given} has not been computed in this workspace. "
+            "Run `sse-indices run` first. One that does not run by default needs --index."
         )
     raise UsageError(f"No index {given!r}. There are: {', '.join(known)}.")
 

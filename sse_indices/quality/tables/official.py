@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import pandas as pd
 
+from sse_indices.model.published import PUBLISHED
 from sse_indices.quality.findings import Severity
 from sse_indices.quality.rules import Row, Rule, between, fold
 
-_MEMBERS = {"000010": 180, "000015": 50, "000043": 20, "950182": 30, "950083": 100}
+_MEMBERS = {code: each.members for code, each in PUBLISHED.items() if each.members}
+# A part of a weight file still shows the free float of its stocks.
+_WHOLE_WEIGHTS = {code: count for code, count in _MEMBERS.items() if not PUBLISHED[code].shows_float}
 _SNAPSHOT = ["index_code", "date"]
 _NEIGHBOUR = pd.Timedelta(days=15)
 
@@ -24,7 +27,8 @@ def _spike(rows: pd.DataFrame) -> pd.Series:
 
 
 def _excess_members(rows: pd.DataFrame) -> pd.Series:
-    return rows.groupby(_SNAPSHOT)["code"].transform("size") - rows["index_code"].map(_MEMBERS).astype(float)
+    due = rows["index_code"].map(_WHOLE_WEIGHTS if "weight" in rows else _MEMBERS).astype(float)
+    return rows.groupby(_SNAPSHOT)["code"].transform("size") - due
 
 
 def _wrong_count(row: Row) -> str:
@@ -40,7 +44,7 @@ def _wrong_sum(row: Row) -> str:
 def _sum_of_weights(rows: pd.DataFrame) -> pd.Series:
     """Another index may hold Shenzhen stocks, which are not read, so its weights may add up to less than 1."""
     total = rows.groupby(_SNAPSHOT)["weight"].transform("sum")
-    return total.where(rows["index_code"].isin(_MEMBERS) | (total > 1), 1.0)
+    return total.where(rows["index_code"].isin(_WHOLE_WEIGHTS) | (total > 1), 1.0)
 
 
 _COUNT = Rule(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import pandas as pd
@@ -13,15 +13,22 @@ from sse_indices.review.context import Figure, SelectionContext
 from sse_indices.review.measures.facts import Facts
 
 
-def protected(context: SelectionContext, appointed: Mapping[str, pd.Timestamp]) -> frozenset[str]:
-    """Members that were named for their seats too late for the review's window to hold their case."""
+def protected(
+    context: SelectionContext, appointed: Mapping[str, pd.Timestamp], excluded: Collection[str] = ()
+) -> frozenset[str]:
+    """Members that were named for their seats too late for the review's window to judge them.
+
+    `excluded` are the codes of the parents whose members the index leaves out.
+    """
     facts = context.facts
     late = {
         code
         for code, day in appointed.items()
         if day > facts.review.cut_off or not facts.averages["days"].get(code, 0) > 0
     }
-    return context.incumbents.intersection(late, *context.parents.values())
+    for parent, members in context.parents.items():
+        late = late - members if parent in excluded else late & members
+    return context.incumbents & late
 
 
 def at_group_factors(

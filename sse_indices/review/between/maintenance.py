@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +16,12 @@ from sse_indices.calc.share_history import share_history
 from sse_indices.model.market import Market
 from sse_indices.model.timeline import day_numbers
 from sse_indices.review.between.fast_entry import FAST_ENTRY
+from sse_indices.review.between.following import Parent
 from sse_indices.review.between.triggers import (
     DECISION,
     DELISTING,
     MERGER,
+    ST,
     Trigger,
     decided_triggers,
     market_triggers,
@@ -30,11 +32,14 @@ from sse_indices.review.measures.averages import Averages
 from sse_indices.review.measures.facts import Facts
 from sse_indices.review.measures.figures import sector
 from sse_indices.review.measures.security_status import decisions_of, in_force, security_master, st_on
-from sse_indices.review.schedule import Review
+from sse_indices.review.schedule import Review, RuleSet
 from sse_indices.review.selection import members_of
-from sse_indices.review.steps.universe import STAR_PREFIXES, StarMarket
+from sse_indices.review.steps.listing import Dated, NotST
+from sse_indices.review.steps.universe import STAR_PREFIXES, Board, NotExcluded, StarMarket
 
 CANNOT_ENTER = "cannot enter"
+# In practice a member that turned ST before this stayed until the next review.
+ST_LEAVES_FROM = pd.Timestamp("2019-12-16")
 
 
 class Notice(NamedTuple):
@@ -50,15 +55,6 @@ class Maintained(NamedTuple):
     changes: list[Change]
     notices: list[Notice]
     appointed: dict[str, pd.Timestamp]
-
-
-@dataclass(frozen=True)
-class Parent:
-    """An index that another is drawn from."""
-
-    name: str
-    changes: Sequence[Change]
-    members_on: Callable[[pd.Timestamp], frozenset[str]]
 
 
 def members_after(members: Collection[str], changes: Sequence[Change], day: pd.Timestamp) -> frozenset[str]:
@@ -85,14 +81,26 @@ class Maintenance:
     # These are asked only when needed: the review's facts, and the changes of the period before.
     facts: Callable[[], Facts] | None = None
     earlier: Callable[[], Sequence[Change]] = tuple
+    rule_set: RuleSet = RuleSet.DOCUMENT
 
     def changes(self) -> list[Change]:
         return self.outcome().changes
 
     def outcome(self) -> Maintained:
         seats = _Seats(self)
-        for day, triggers in groupby(self._triggers(), key=lambda t: self._first_day(t.day)):
-            seats.settle(day, list(triggers))
+        by_steps = [
+            t for step in self._dated for t in step.triggers(self.market, self.review.weight_date, self.end)
+        ]
+        by_steps += [t for each in self.parents for t in each.triggers(self.review.weight_date, self.end)]
+        triggers, arrivals = defaultdict(list), defaultdict(list)
+        for trigger in [*self._triggers(), *(t for t in by_steps if t.leaver)]:
+            triggers[self._first_day(trigger.day)].append(trigger)
+        if self.rules.continuous:
+            for trigger in self._priced([t for t in by_steps if t.entrant]):
+                arrivals[self._first_day(trigger.day)].append(trigger)
+        for day in sorted({*triggers, *arrivals}):
+            seats.settle(day, triggers[day])
+            seats.take_in(day, arrivals[day])
         notices = sorted([*seats.notices, *self._idle_exclusions(seats.changes)])
         return Maintained(seats.changes, notices, seats.appointed)
 
@@ -114,6 +122,7 @@ class Maintenance:
             trigger
             for trigger in stated
             if trigger.day <= self.end
+            and (trigger.cause != ST or self._st_leaves(trigger.day))
             # A given list may hold a stock that was gone before the review.
             and (
                 trigger.day > review.weight_date
@@ -122,14 +131,73 @@ class Maintenance:
         ]
         if fast := self.rules.fast_entry:
             found += fast.triggers(market, review, self.end, self._last_day, lambda: self._facts.averages)
-        found.sort(key=lambda t: (self._first_day(t.day), not t.entrant, t.day, t.leaver or t.entrant))
-        found += [
-            Trigger(change.day, f"left {parent.name}", change.leaver, exit_price=change.exit_price)
-            for parent in self.parents
-            for change in parent.changes
-            if change.leaver and review.effective <= change.day <= self.end
+        return sorted(
+            found, key=lambda t: (self._first_day(t.day), not t.entrant, t.day, t.leaver or t.entrant)
+        )
+
+    def _st_leaves(self, day: pd.Timestamp) -> bool:
+        """An index that follows its parent between reviews leaves ST members to the parent."""
+        if self.rules.keeps_st or (self.rules.continuous and self.parents):
+            return False
+        return self.rule_set is RuleSet.DOCUMENT or day >= ST_LEAVES_FROM
+
+    def _priced(self, arrivals: list[Trigger]) -> list[Trigger]:
+        """Those whose stock has a close and a share count on the eve. Any other waits for the next review."""
+        if not arrivals:
+            return []
+        market, codes = self.market, sorted({str(each.entrant) for each in arrivals})
+        start = min(self.review.weight_date, self._last_day)
+        days = market.calendar.day_numbers(start, max(start, min(self.end, self._last_day)))
+        traded = ~np.isnan(market.grid(days, codes).closes)
+        traded[0] = ~np.isnan(market.last_closes(start, codes)[0])
+        first_close = dict(
+            zip(codes, np.where(traded.any(axis=0), days[traded.argmax(axis=0)], np.inf), strict=True)
+        )
+        eves = [day_numbers(market.calendar.before(self._first_day(each.day))) for each in arrivals]
+        counted = (
+            market.derived(share_history).positions([str(each.entrant) for each in arrivals], np.array(eves))
+            >= 0
+        )
+        return [
+            each
+            for each, eve, has_count in zip(arrivals, eves, counted, strict=True)
+            if has_count and first_close[str(each.entrant)] <= eve
         ]
-        return sorted(found, key=lambda trigger: self._first_day(trigger.day))
+
+    def passes_steps(self, code: str, day: pd.Timestamp) -> bool:
+        """Return whether a stock passes the index's steps as `day` opens."""
+        if code in self._barred(day) or any(
+            each.allows(pd.Index([code]), day).empty for each in self.parents
+        ):
+            return False
+        steps = self.rules.steps
+        if not all(step.has(code) for step in steps if isinstance(step, Board)):
+            return False
+        if all(isinstance(step, Dated | Board | NotExcluded) for step in steps):
+            return True
+        # The other steps see what is public on the eve, and the averages of the review.
+        eve = min(self.market.calendar.before(day), self._last_day)
+        review = replace(self.review, cut_off=eve, weight_date=eve)
+        facts = Facts(self.market, review, self._facts.averages, eve)
+        parents = {each.code: each.members_on(day) for each in self.parents}
+        context = SelectionContext(self.index_code, facts, self.rule_set, parents=parents)
+        for step in steps:
+            if not isinstance(step, Dated):
+                step.apply(context)
+        return code in context.pool and code not in context.barred
+
+    @cached_property
+    def _dated(self) -> list[Dated]:
+        return [step for step in self.rules.steps if isinstance(step, Dated)]
+
+    def _barred(self, day: pd.Timestamp, dated: bool = True) -> set[str]:
+        """The stocks that may not enter on `day`, whatever their figures."""
+        market, barred = self.market, self.unlisted(day)
+        if not market.table("decisions").empty:
+            removed = decisions_of(market, self.index_code, "remove", "replace")
+            barred.update(in_force(decisions_of(market, self.index_code, "exclude"), day)["code"])
+            barred.update(removed.loc[removed["start_date"].between(self.review.cut_off, day), "code"])
+        return barred.union(*(step.barred(market, day) for step in self._dated if dated))
 
     def _idle_exclusions(self, changes: Sequence[Change]) -> list[Notice]:
         excluded = decisions_of(self.market, self.index_code, "exclude")
@@ -177,20 +245,15 @@ class Maintenance:
 
     def eligible(self, codes: pd.Index, day: pd.Timestamp, members: Collection[str]) -> pd.Index:
         """Those that may enter by rule, beside `members`."""
-        market = self.market
-        st = market.on_day(st_on, day)
-        removed = decisions_of(market, self.index_code, "remove", "replace")
-        barred = {
-            *members,
-            *st.index[st],
-            *self.unlisted(day),
-            *in_force(decisions_of(market, self.index_code, "exclude"), day)["code"],
-            *removed.loc[removed["start_date"].between(self.review.cut_off, day), "code"],
-        }
+        # A fast entrant is excused the wait that `Listed` sets for other listings.
+        barred = self._barred(day, dated=False).union(members)
+        if not self.rules.keeps_st or any(isinstance(step, NotST) for step in self._dated):
+            st = self.market.on_day(st_on, day)
+            barred.update(st.index[st])
         # `isin` is slower here, since it first converts all that are barred.
         codes = codes[np.array([code not in barred for code in codes.tolist()], dtype=bool)]
         for parent in self.parents:
-            codes = codes[codes.isin(parent.members_on(day))]
+            codes = parent.allows(codes, day)
         if limit := self.rules.selection.per_sector:
             classes = getattr(self.rules.selection, "sectors", sector)
             sectors = classes.compute(SelectionContext(self.index_code, self._facts))
@@ -225,6 +288,23 @@ class _Seats:
                 self._succeed(day, trigger, trigger.leaver, trigger.entrant)
             elif trigger.cause == DECISION:
                 self._note(day, trigger, f"changes no member, as {trigger.leaver} is not one")
+
+    def take_in(self, day: pd.Timestamp, arrivals: list[Trigger]) -> None:
+        """Admit the stocks that now pass the steps. Each takes the seat of one of the day's leavers, if
+        there is one: by preference the seat that it took in the parent."""
+        for trigger in arrivals:
+            entrant = str(trigger.entrant)
+            vacated = [c for c in self.changes if c.day == day and c.leaver and not c.entrant]
+            if entrant in self._members or not self._term.passes_steps(entrant, day):
+                continue
+            self._members.add(entrant)
+            if came_back := [change for change in vacated if change.leaver == entrant]:
+                self.changes.remove(came_back[0])
+            elif vacated and self._term.parents:
+                seat = next((change for change in vacated if change.leaver == trigger.origin), vacated[0])
+                self.changes[self.changes.index(seat)] = replace(seat, entrant=entrant)
+            else:
+                self.changes.append(Change(day, None, entrant, trigger.cause))
 
     def _leave(self, day: pd.Timestamp, trigger: Trigger, leaver: str) -> None:
         self._members.remove(leaver)
@@ -273,6 +353,11 @@ class _Seats:
     def _inherits(self) -> bool:
         return self._rules.entrants_inherit
 
+    @property
+    def _vacant(self) -> bool:
+        seats = self._rules.selection.count
+        return seats is None or len(self._members) < seats
+
     def _held_a_seat(self, code: str, day: pd.Timestamp) -> bool:
         """In this period or the one before. A stock that the review dropped held one until its first day."""
         term = self._term
@@ -293,6 +378,8 @@ class _Seats:
             return False
         if trigger.cause == DECISION:
             return True
+        if not all(step.has(entrant) for step in self._rules.steps if isinstance(step, Board)):
+            return False
         star_waits = any(isinstance(step, StarMarket) for step in self._rules.universe)
         if star_waits and entrant.startswith(STAR_PREFIXES):
             return False
@@ -317,12 +404,11 @@ class _Seats:
     def _lowest(self) -> str | None:
         """Who makes room for an entrant: nobody while a seat is vacant, or else the lowest in the ranking."""
         ranks = self._term.selection["rank"].reindex(sorted(self._members - self.appointed.keys())).dropna()
-        vacant = len(self._members) < self._rules.selection.count
-        return None if vacant or ranks.empty else str(ranks.idxmax())
+        return None if self._vacant or ranks.empty else str(ranks.idxmax())
 
     def _reserve(self, day: pd.Timestamp) -> str | None:
         """The first eligible reserve. Once the list is spent, it goes on down the review's ranking."""
-        if self._rules.reserves is None or len(self._members) >= self._rules.selection.count:
+        if self._rules.reserves is None or not self._vacant:
             return None
         selection = self._term.selection
         waiting = selection[selection["decision"].isin(["reserve", "candidate"])].drop(

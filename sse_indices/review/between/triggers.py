@@ -13,6 +13,7 @@ from sse_indices.review.measures.security_status import decisions_of, name_histo
 from sse_indices.review.schedule import second_friday
 
 DECISION, DELISTING, MERGER = "committee decision", "delisting", Merger.label
+ST, SUSPENSION = "ST", "suspension from listing"
 
 
 class Trigger(NamedTuple):
@@ -23,24 +24,34 @@ class Trigger(NamedTuple):
     leaver: str | None
     entrant: str | None = None
     exit_price: float | None = None
-    # The company that the entrant is spun off from. The trigger acts only if that is a member.
+    # The company that the entrant is spun off from, or the stock whose seat it takes in a parent index.
     origin: str | None = None
+
+
+@price_free
+def st_spells(market: Market) -> pd.DataFrame:
+    """Each spell of special treatment: `code`, the day on which it `leaves` an index, and the day on which
+    it `returns`, if it has been cleared. A spell that is over before the stock would leave does not count."""
+
+    def next_month(days: pd.Series) -> pd.Series:
+        months = days + pd.offsets.MonthBegin()
+        after = {m: market.calendar.after(second_friday(m.year, m.month)) for m in months.dropna().unique()}
+        return pd.Series([after.get(month, pd.NaT) for month in months], days.index, dtype="datetime64[us]")
+
+    names = market.derived(name_history).rows
+    turns = names[names["st"] != names.groupby("code")["st"].shift(fill_value=False)]
+    spells = turns.assign(until=turns.groupby("code")["start_date"].shift(-1))[turns["st"]]
+    spells = spells.assign(leaves=next_month(spells["start_date"]), returns=next_month(spells["until"]))
+    return spells.loc[~(spells["until"] < spells["leaves"]), ["code", "leaves", "returns"]]
 
 
 @price_free
 def market_triggers(market: Market) -> list[Trigger]:
     """The events that concern every index."""
-    calendar = market.calendar
-    names = market.derived(name_history).rows
-    turns = names[names["st"] != names.groupby("code")["st"].shift(fill_value=False)]
-    spells = turns.assign(until=turns.groupby("code")["start_date"].shift(-1))[turns["st"]]
-    following = pd.DatetimeIndex(spells["start_date"] + pd.offsets.MonthBegin())
-    removals = {month: calendar.after(second_friday(month.year, month.month)) for month in following.unique()}
-    removal = pd.DatetimeIndex([removals[month] for month in following]).as_unit("us")
     kinds = (
         (market.table("securities").dropna(subset="delist_date"), "delist_date", DELISTING),
-        (market.table("listing_suspensions"), "start_date", "suspension from listing"),
-        (spells.assign(day=removal)[~(spells["until"].to_numpy() < removal.to_numpy())], "day", "ST"),
+        (market.table("listing_suspensions"), "start_date", SUSPENSION),
+        (market.derived(st_spells), "leaves", ST),
     )
     found = []
     stated = statements(market)[["ex_date", "event_type", "code", "counterparty"]]

@@ -1,4 +1,4 @@
-"""Averages of a company that a restructuring has made into another, as in a reverse takeover."""
+"""Averages over other days than the review's window: since a restructuring, or up to the weight date."""
 
 from __future__ import annotations
 
@@ -34,5 +34,18 @@ def since_restructuring(figure: Figure, column: str) -> Figure:
             sums = daily_sums(facts.market, bars[bars["date"].to_numpy() >= since[bars["code"]].to_numpy()])
             averages[sums.index] = sums[column] / sums["days"]
         return averages
+
+    return Figure(figure.name, compute)
+
+
+def to_weight_date(figure: Figure, column: str) -> Figure:
+    """`figure`, which is that `column` of the averages, with the window carried on to the weight date.
+    It serves a new board, most of whose stocks listed after the cut-off."""
+
+    def compute(context: SelectionContext) -> pd.Series:
+        facts = context.facts
+        bars = facts.market.bars(facts.review.window_start, facts.as_of, context.pool.tolist())
+        sums = daily_sums(facts.market, bars)
+        return sums[column] / sums["days"]
 
     return Figure(figure.name, compute)

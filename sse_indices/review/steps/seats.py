@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 import pandas as pd
 
 from sse_indices.model.market import TEXT
 from sse_indices.review.context import Figure, SelectionContext, Verdicts
-from sse_indices.review.measures.figures import sector
+from sse_indices.review.measures.figures import sector, total_cap
 from sse_indices.review.steps.screens import part_of
 from sse_indices.review.steps.seat_reasons import NO_GROUP, Refusal, Seating, Standing, group_name
 
@@ -21,7 +21,8 @@ _BUFFERED, _OTHERS, _FAILING = 0, 1, 2
 
 class Selector(Protocol):
     @property
-    def count(self) -> int: ...
+    def count(self) -> int | None:
+        """The number of seats, or None if there is no limit."""
 
     @property
     def per_sector(self) -> int | None: ...
@@ -37,6 +38,25 @@ def largest_remainder(shares: pd.Series, seats: int) -> pd.Series:
     order = np.lexsort((-exact.to_numpy(), -(exact - whole).round(9).to_numpy()))
     whole.iloc[order[: seats - int(whole.sum())]] += 1
     return pd.Series(whole, dtype=int)
+
+
+@dataclass(frozen=True)
+class AllThatPass:
+    """Every stock that passes the steps, ranked by size for the record.
+
+    With `between_reviews`, a stock also enters on the day that it comes to pass them: when it enters a parent
+    index, has been listed long enough, or is cleared of ST.
+    """
+
+    between_reviews: bool = False
+    count: ClassVar[None] = None
+    per_sector: ClassVar[None] = None
+
+    def seat(self, context: SelectionContext) -> pd.DataFrame:
+        context.pool = context.pool[~context.pool.isin(context.barred)]
+        sizes = context.values(total_cap)
+        ranks = context.ranks(sizes.fillna(0.0))
+        return pd.DataFrame({"score": sizes, "rank": ranks, "seated": True, "reason": "passes every step"})
 
 
 @dataclass(frozen=True)

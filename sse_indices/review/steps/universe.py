@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import Literal
 
 import pandas as pd
 
 from sse_indices.model.market import TEXT
 from sse_indices.review.context import Figure, SelectionContext, Verdicts
 from sse_indices.review.measures.security_status import decisions_of, in_force
-
-if TYPE_CHECKING:
-    from sse_indices.review.definition import Index
 
 STAR_PREFIXES = ("688", "689")
 
@@ -29,11 +26,14 @@ def _listed_for(context: SelectionContext, months: int) -> pd.Series:
 @dataclass(frozen=True)
 class AShares:
     """Listed, trading, not ST and not suspended from listing. A stock listed for under `months` needs
-    to rank in the market's `unless_top` by `size`, or to be a member already."""
+    to rank in the market's `unless_top` by `size` and to be `top_months` old, or to be a member already.
+    With `keep_st`, ST stocks are in, and a member that turns ST stays."""
 
     size: Figure
     months: int = 3
     unless_top: int = 18
+    keep_st: bool = False
+    top_months: int = 0
 
     def apply(self, context: SelectionContext) -> None:
         facts = context.facts
@@ -49,13 +49,12 @@ class AShares:
         spells = pd.concat([in_force(spells, facts.known_by), in_force(spells, facts.as_of)])
         suspended = pd.Series(pool.isin(spells["code"]), pool)
         ranks = context.ranks(context.values(self.size))
-        seasoned = (
-            _listed_for(context, self.months) | (ranks <= self.unless_top) | pool.isin(context.incumbents)
-        )
+        large = (ranks <= self.unless_top) & _listed_for(context, self.top_months)
+        seasoned = _listed_for(context, self.months) | large | pool.isin(context.incumbents)
+        names = st_names.fillna(facts.names)
+        not_st = Verdicts("not ST", st_names.isna(), names, "no special treatment in the name")
         context.keep(
-            Verdicts(
-                "not ST", st_names.isna(), st_names.fillna(facts.names), "no special treatment in the name"
-            ),
+            *([] if self.keep_st else [not_st]),
             Verdicts("not suspended from listing", ~suspended),
             Verdicts(
                 f"listed for {self.months} months",
@@ -66,6 +65,24 @@ class AShares:
             ),
             Verdicts("traded in the window", days > 0, days, "> 0 days"),
         )
+
+
+@dataclass(frozen=True)
+class Board:
+    """The stocks of one board: `main` or `STAR`."""
+
+    name: Literal["main", "STAR"]
+
+    def __post_init__(self) -> None:
+        if self.name not in ("main", "STAR"):
+            raise ValueError(f"Board takes 'main' or 'STAR', not {self.name!r}")
+
+    def has(self, code: str) -> bool:
+        return code.startswith(STAR_PREFIXES) == (self.name == "STAR")
+
+    def apply(self, context: SelectionContext) -> None:
+        passed = pd.Series(map(self.has, context.pool), context.pool, dtype=bool)
+        context.keep(Verdicts(f"on the {self.name} board", passed))
 
 
 @dataclass(frozen=True)
@@ -123,28 +140,3 @@ class Classified:
             )
         if self.required:
             context.keep(Verdicts("has an industry", industries.notna(), industries))
-
-
-@dataclass(frozen=True)
-class MembersOf:
-    """The members of another index as of the same review."""
-
-    index: Index
-
-    def apply(self, context: SelectionContext) -> None:
-        members = context.pool.isin(context.parents[self.index.code])
-        context.keep(Verdicts(f"member of {self.index.name}", pd.Series(members, context.pool)))
-
-
-@dataclass(frozen=True)
-class UniverseOf:
-    """The universe of another index, in that index's edition of the day."""
-
-    index: Index
-
-    def apply(self, context: SelectionContext) -> None:
-        theirs = replace(context, index_code=self.index.code)
-        theirs.pool = context.pool
-        for step in self.index.edition(context.rule_set, context.facts.review).universe:
-            step.apply(theirs)
-        context.pool = theirs.pool

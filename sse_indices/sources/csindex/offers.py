@@ -13,16 +13,17 @@ from typing import ClassVar
 import pandas as pd
 
 from sse_indices.errors import DataError
+from sse_indices.model import published
 from sse_indices.model.calendar import TradingCalendar
 from sse_indices.model.tables import INDUSTRIES, OFFICIAL_LEVELS, OFFICIAL_MEMBERS, OFFICIAL_WEIGHTS, Table
 from sse_indices.sources.catalog import Catalog
 from sse_indices.sources.csindex.archive import fetched_at
 from sse_indices.sources.csindex.client import FILE_SERVER, SITE, Query
 
-_OURS = ("000010", "000015", "000043", "950083", "950182")
-_TOTAL_RETURN = {"000010": "H00010", "000015": "H00015", "000043": "H00043"}
+_OURS = [each.code for each in published.FIVE]
+_TOTAL_RETURN = {each.code: each.total_return for each in published.FIVE if each.total_return}
 # SSE 50, CSI 300, 500, 800 and 1000, whose weights give away the free float of their members.
-_FREE_FLOAT = ("000016", "000300", "000905", "000906", "000852")
+_FREE_FLOAT = (published.SSE_50.code, "000300", "000905", "000906", "000852")
 _FILES = "/static/html/csindex/public/uploads/file/autofile"
 # A closed day before every base date.
 FIRST_LEVELS = date(2002, 1, 1)

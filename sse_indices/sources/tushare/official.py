@@ -7,15 +7,16 @@ from datetime import date, timedelta
 import pandas as pd
 
 from sse_indices.errors import SourceError
+from sse_indices.model import published
 from sse_indices.sources.tushare.client import Client
 from sse_indices.sources.tushare.endpoints import INDEX_DAILY, INDEX_WEIGHT, Endpoint
 from sse_indices.sources.tushare.mirror import Mirror
 from sse_indices.sources.tushare.notes import about
 
-_SEATS = {"000010": 180, "000015": 50, "000043": 20, "950083": 100, "950182": 30}
+_SEATS = {each.code: each.members for each in published.FIVE}
 # The vendor's suffix for these is not documented, and an unknown code merely gives no rows.
 _SUFFIXES = (".SH", ".CSI")
-_TOTAL_RETURN = {"H00010": "000010", "H00015": "000015", "H00043": "000043"}
+_TOTAL_RETURN = {each.total_return: each.code for each in published.FIVE if each.total_return}
 _OVERLAP = timedelta(days=75)
 # An index may run a few members short between reviews, and weights are published to two decimals.
 _FEWEST_MEMBERS, _SUM_TOLERANCE = 0.9, 0.01
