@@ -50,8 +50,12 @@ def defs() -> dg.Definitions:
     return definitions()
 
 
-def job_for_workers(name: str, loaded_at: float) -> dg.JobDefinition:
-    """Dagster keeps the job that it last built from the same arguments, so `loaded_at` makes it build anew."""
+def job_for_workers(name: str, loaded_at: float, indices: str = "") -> dg.JobDefinition:
+    """Dagster keeps the job that it last built from the same arguments, so `loaded_at` makes it build anew.
+
+    `indices` has the codes in use, between spaces, since a run may name some that the workspace does not.
+    """
     workspace = Workspace.from_environment()
     with open_session(workspace) as session:
+        session.registry.include(indices.split())
         return Jobs(session, session_resource, workers.executor(workspace)).named(name)

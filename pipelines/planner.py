@@ -58,6 +58,7 @@ def run_due(session: Session, instance: dg.DagsterInstance, request: Request) ->
 
 def _execute(session: Session, instance: dg.DagsterInstance, request: Request) -> None:
     launcher, indices = Launcher(session, instance), chosen_indices(session, request)
+    session.registry.include(index.code for index in indices)
     launcher.close_abandoned()
     new = configuration_after(session, request)
     fetching = bool(sources_of(new))

@@ -88,7 +88,11 @@ class Launcher:
         recipe = dg.build_reconstructable_job(
             "pipelines.definitions",
             "job_for_workers",
-            reconstructable_kwargs={"name": job, "loaded_at": time.time()},
+            reconstructable_kwargs={
+                "name": job,
+                "loaded_at": time.time(),
+                "indices": " ".join(i.code for i in self._session.registry),
+            },
         )
         result = dg.execute_job(recipe, **options)
         for entry in self._instance.all_logs(result.run_id):
