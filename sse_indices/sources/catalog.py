@@ -22,9 +22,10 @@ from sse_indices.model.tables import DECISIONS, PRICES, REFERENCE_TABLES, TABLES
 from sse_indices.sources.files.faults import OddRow, as_odd_row, restore
 from sse_indices.sources.files.mapped import layout_name
 from sse_indices.sources.files.origins import SourceFile, keys_behind, keys_by_day, source_file
+from sse_indices.sources.files.parsed import Record
 from sse_indices.sources.files.relevance import Relevance
 from sse_indices.sources.files.scan import digest, scan
-from sse_indices.sources.files.staging import Part, Record, Staging, to_frame
+from sse_indices.sources.files.staging import Part, Staging, to_frame
 from sse_indices.sources.files.streams import half_years, main_date
 
 _FILES_NAMED = 10
@@ -56,6 +57,8 @@ class FileReport:
 class Catalog:
     """Later folders override earlier ones row by row. Each file is parsed once and kept in `cache`.
 
+    With `read_only` the cache is used, but neither locked nor changed, as a dry run needs.
+
     Bad content is collected, not raised, and a faulty row is left out of its table:
 
     - Each of `price_faults` spoils only its day.
@@ -70,16 +73,17 @@ class Catalog:
         cache: Path,
         progress: Callable[[str], None] | None = None,
         mappings: Sequence[ColumnMapping] = (),
+        read_only: bool = False,
     ) -> None:
         for folder in folders:
             if not Path(folder).is_dir():
                 why = "is not a folder" if Path(folder).exists() else "does not exist"
                 raise UsageError(f"The data folder {folder} {why}.")
         self._staging = staging = Staging(
-            scan(folders), Path(cache), progress or (lambda message: None), mappings
+            scan(folders), Path(cache), progress or (lambda message: None), mappings, read_only
         )
         self._trail = lru_cache(_TRAILS_KEPT)(self._read_trail)
-        sheets = [sheet for key in staging.files for sheet in staging.records[key]["sheets"]]
+        sheets = [sheet for key in staging.files for sheet in staging.sheets(key)]
         self.files = [
             FileReport(
                 s["path"],

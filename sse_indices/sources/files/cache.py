@@ -4,6 +4,10 @@ from __future__ import annotations
 
 import json
 import os
+import shutil
+import tempfile
+import threading
+import weakref
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -32,10 +36,16 @@ class CacheError(Exception):
 
 
 class Cache:
-    def __init__(self, folder: Path) -> None:
+    """With `read_only`, what is new goes to a temporary folder that lasts as long as this object."""
+
+    def __init__(self, folder: Path, read_only: bool = False) -> None:
         # Hidden, so that a cache inside a data folder is not taken for data.
-        self._folder = folder / ".staged"
-        self._lock = FileLock(self._folder / _LOCK)
+        self._folder = self._shared = folder / ".staged"
+        if read_only:
+            self._folder = Path(tempfile.mkdtemp(prefix="sse-indices-"))
+            weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        # Shared by this process's threads, which merge parts while the one that started them has the lock.
+        self._lock = FileLock(self._folder / _LOCK, thread_local=False)
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -49,7 +59,7 @@ class Cache:
 
     def load_manifest(self) -> dict[str, Any]:
         with suppress(OSError, ValueError):
-            checksum, _, text = (self._folder / _MANIFEST).read_text(encoding="ascii").partition("\n")
+            checksum, _, text = (self._shared / _MANIFEST).read_text(encoding="ascii").partition("\n")
             if checksum == digest(text):
                 return dict(json.loads(text))
         return {}
@@ -75,9 +85,10 @@ class Cache:
         self, key: str, stream: str, rows: int, span: tuple[int, int] | None = None, trail: bool = True
     ) -> pa.Table:
         """The staged rows, or at least those of the half-years in `span`. There must be `rows` in all."""
-        expected = schema(stream)
+        expected, name = schema(stream), f"{key}.{stream}.parquet"
+        folder = self._folder if (self._folder / name).exists() else self._shared
         try:
-            with pa.OSFile(os.fsencode(self._folder / f"{key}.{stream}.parquet")) as source:
+            with pa.OSFile(os.fsencode(folder / name)) as source:
                 file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=False)
                 if file.metadata.num_rows != rows or not file.schema_arrow.equals(expected):
                     raise LostError
@@ -104,7 +115,7 @@ class Writer:
     """A staged file, which gets its name only when it is whole."""
 
     def __init__(self, path: Path, stream: str) -> None:
-        self._path, self._draft = path, path.with_suffix(".tmp")
+        self._path, self._draft = path, path.with_suffix(f".{threading.get_ident()}.tmp")
         with _writing():
             self._sink = pa.OSFile(os.fsencode(self._draft), "wb")
             self._writer = pq.ParquetWriter(

@@ -42,7 +42,7 @@ class DateColumn:
 
     def __init__(self, may_have_none: bool = False) -> None:
         self._may_have_none = may_have_none
-        self._day_first: set[bool] = set()
+        self.day_first: set[bool] = set()
 
     def parse(self, cells: pa.Array) -> Parsed:
         parsed = self._parse(cells)
@@ -65,10 +65,10 @@ class DateColumn:
             if (found := _YEAR_LAST.fullmatch(plain(text).lower())) and max(
                 int(found[1]), int(found[2])
             ) > 12:
-                self._day_first.add(int(found[1]) > 12)
-        if len(self._day_first) != 1:
+                self.day_first.add(int(found[1]) > 12)
+        if len(self.day_first) != 1:
             return parsed
-        return parse_each(cells, lambda text: _parse(text, True in self._day_first), pa.date32())
+        return parse_each(cells, lambda text: _parse(text, True in self.day_first), pa.date32())
 
 
 def _days(day: date) -> int:

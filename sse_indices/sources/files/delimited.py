@@ -10,7 +10,7 @@ import re
 from collections.abc import Collection, Iterator
 from itertools import islice
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, NamedTuple, cast
 
 import numpy as np
 import pyarrow as pa
@@ -34,16 +34,35 @@ _UTF8_CHINESE = re.compile(rb"(?:[\xe4-\xe9][\x80-\xbf]{2}){3}")
 _QUOTED_LINES = 200
 
 
+class Addition(NamedTuple):
+    """The rows that were added to a file which had `size` bytes in `lines` lines, the header's included."""
+
+    header_lines: int
+    size: int
+    lines: int
+
+
 class DelimitedSheet:
+    """With an `addition`, the sheet is only the file's header and those rows, under their true numbers."""
+
     name = ""
 
-    def __init__(self, path: Path, packed: bool) -> None:
-        self._path, self._packed = path, packed
+    def __init__(self, path: Path, packed: bool, addition: Addition | None = None) -> None:
+        self._path, self._packed, self._addition = path, packed, addition
         self.notes: list[str] = []
         self._encoding = self._find_encoding()
+        # Known once all rows are read. `habits` stays empty if further rows could not be read on their own.
+        self.lines, self.habits = 0, ""
 
     def _bytes(self) -> IO[bytes]:
-        return cast(IO[bytes], gzip.open(self._path)) if self._packed else self._path.open("rb")
+        if self._addition is None:
+            return cast(IO[bytes], gzip.open(self._path)) if self._packed else self._path.open("rb")
+        with self._path.open("rb") as stream:
+            header = b"".join(islice(stream, self._addition.header_lines))
+            stream.seek(self._addition.size - 1)
+            if stream.read(1) != b"\n" or b"\r" in header.replace(b"\r\n", b""):
+                raise UnreadableError("its new rows cannot be told from the old")
+            return io.BytesIO(header + stream.read())
 
     def _text(self) -> IO[str]:
         return io.TextIOWrapper(self._bytes(), self._encoding)
@@ -101,7 +120,8 @@ class DelimitedSheet:
                 yield Header(cells, end, above, _delimiter_of_rows(lines[end:], delimiter, len(cells)))
 
     def blocks(self, header: Header, wanted: Collection[int]) -> Iterator[Block]:
-        delimiter, row, width = header.delimiter or ",", header.last_row + 1, 0
+        delimiter, width = header.delimiter or ",", 0
+        row = (self._addition.lines if self._addition else header.last_row) + 1
         with self._text() as text:
             for _ in range(header.last_row):
                 _line(text)
@@ -115,6 +135,9 @@ class DelimitedSheet:
                 columns = _regular(chunk, lines, delimiter, width, wanted)
                 yield Block(rows, columns) if columns else _irregular(chunk, row, delimiter, width, wanted)
                 row += lines
+        self.lines = row - 1
+        if not self._packed and self._encoding in ("utf-8", "utf-8-sig", "gb18030"):
+            self.habits = repr((self._encoding, header.cells, header.last_row, delimiter, width))
 
 
 def _delimiter_of_rows(lines: list[str], delimiter: str, width: int) -> str:

@@ -28,7 +28,7 @@ class SourceFile:
 def source_file(staging: Staging, key: str) -> SourceFile:
     file = staging.files[key]
     modified = datetime.fromtimestamp(file.modified, UTC)
-    return SourceFile(shown(file.path), staging.records[key]["sha256"], file.size, modified)
+    return SourceFile(shown(file.path), staging.records[key]["pieces"][-1]["sha256"], file.size, modified)
 
 
 def keys_behind(parts: Iterable[Part]) -> set[str]:
@@ -46,10 +46,10 @@ def keys_by_day(staging: Staging, days: Iterable[date]) -> Iterator[tuple[pd.Tim
         present = [
             day for day in wanted[halves == part.half_year] if str(day) in staging.records[part.key]["days"]
         ]
-        if len(part.files) == 1:
-            yield from ((pd.Timestamp(day).as_unit("us"), part.files) for day in present)
+        if len(set(part.files)) == 1:
+            yield from ((pd.Timestamp(day).as_unit("us"), part.files[:1]) for day in present)
             continue
-        key_of = {sheet["path"]: key for key in part.files for sheet in staging.records[key]["sheets"]}
+        key_of = {sheet["path"]: key for key in set(part.files) for sheet in staging.sheets(key)}
         rows = staging.read(part).select(["date", "place"]).combine_chunks()
         dates, places = rows["date"].to_numpy(), rows["place"].combine_chunks()
         keys, numbers = (

@@ -18,7 +18,7 @@ from sse_indices.sources.files.batch import Tally
 from sse_indices.sources.files.cells import shorten
 from sse_indices.sources.files.codes import code_in_name
 from sse_indices.sources.files.dates import date_in_name
-from sse_indices.sources.files.delimited import DelimitedSheet
+from sse_indices.sources.files.delimited import Addition, DelimitedSheet
 from sse_indices.sources.files.headers import heading
 from sse_indices.sources.files.layout import Layout, Match, best, fit_all
 from sse_indices.sources.files.limits import UnreadableError
@@ -27,7 +27,7 @@ from sse_indices.sources.files.near_misses import Miss, diagnose
 from sse_indices.sources.files.own import OWN_LAYOUTS
 from sse_indices.sources.files.parquet import ParquetSheet
 from sse_indices.sources.files.rows import RowReader
-from sse_indices.sources.files.scan import DataFile
+from sse_indices.sources.files.scan import DataFile, digest
 from sse_indices.sources.files.sheets import Block, Header, Sheet
 from sse_indices.sources.files.streams import DAILY, FEEDS, SUPPLEMENTS
 from sse_indices.sources.files.tdx_day import TdxDaySheet
@@ -58,6 +58,10 @@ class Account:
     # The system failed, not the content, so the next look may go better.
     passing: bool = False
     proposal: str | None = None
+    # Of a text file. Rows added later can be read on their own if they show the same `habits` of writing.
+    habits: str = ""
+    header_lines: int = 0
+    lines: int = 0
 
 
 def shown(path: str) -> str:
@@ -65,15 +69,17 @@ def shown(path: str) -> str:
     return path.encode(errors="backslashreplace").decode()
 
 
-def read_file(file: DataFile, sink: Sink, mappings: Sequence[MappedLayout] = ()) -> list[Account]:
-    """Hand the file's rows to `sink`. Bad content is recorded, never raised."""
+def read_file(
+    file: DataFile, sink: Sink, mappings: Sequence[MappedLayout] = (), addition: Addition | None = None
+) -> list[Account]:
+    """Hand the file's rows, or only those of an `addition`, to `sink`. Bad content is recorded, never raised."""
     whole = Account(Tally(shown(file.path)))
     if file.suffix is None and (file.error is None or "folder" not in file.error):
         whole.reason = "not a CSV, Excel or Parquet file"
         return [whole]
     accounts: list[Account] = []
     try:
-        for sheet in _sheets(file):
+        for sheet in _sheets(file, addition):
             accounts.append(Account(Tally(whole.tally.place + (f" [{sheet.name}]" if accounts else ""))))
             _read_sheet(file, sheet, accounts[-1], sink, mappings)
     except (UnreadableError, *_DAMAGE) as error:
@@ -92,7 +98,7 @@ def read_file(file: DataFile, sink: Sink, mappings: Sequence[MappedLayout] = ())
     return [account for at, account in enumerate(accounts) if at == 0 or account.reason != _EMPTY] or [whole]
 
 
-def _sheets(file: DataFile) -> Iterator[Sheet]:
+def _sheets(file: DataFile, addition: Addition | None) -> Iterator[Sheet]:
     """The first bytes decide: terminals export text as `.xls`."""
     if file.error:
         raise UnreadableError(file.error)
@@ -107,7 +113,7 @@ def _sheets(file: DataFile) -> Iterator[Sheet]:
         elif magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0") or file.suffix in (".xlsx", ".xlsm"):
             yield from workbook_sheets(path, zipped=magic.startswith(b"PK"))
         else:
-            yield DelimitedSheet(path, packed=magic.startswith(b"\x1f\x8b"))
+            yield DelimitedSheet(path, magic.startswith(b"\x1f\x8b"), addition)
 
 
 def _read_sheet(
@@ -146,6 +152,9 @@ def _read_sheet(
             sink(stream, table)
     tally.notes.update(sheet.notes, rows.notes)
     _note_absent_columns(match, tally)
+    if isinstance(sheet, DelimitedSheet) and sheet.habits and not layout.compares_rows:
+        account.habits = digest(sheet.habits, rows.habits, layout.name)
+        account.header_lines, account.lines = header.last_row, sheet.lines
 
 
 def _as_one(blocks: Iterator[Block]) -> Iterator[Block]:

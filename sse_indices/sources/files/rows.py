@@ -59,6 +59,12 @@ class RowReader:
                 raise UnreadableError("this row of data lies above the header", number)
             self._heed(number, " ".join(filled), is_title=True)
 
+    @property
+    def habits(self) -> str:
+        """What the rows so far have shown of their decimal mark, their order of day and month, and their units."""
+        dates = [sorted(column.day_first) for column in self._dates.values()]
+        return repr((sorted(self._numbers.marks), dates, self._units.powers))
+
     def _heed(self, row: int, text: str, is_title: bool) -> None:
         if self._match.layout.bars and _ADJUSTED.search(text):
             raise UnreadableError("it says that the prices are adjusted; export unadjusted prices", row)

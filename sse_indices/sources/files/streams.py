@@ -101,5 +101,9 @@ def half_years(days: NDArray[np.datetime64]) -> NDArray[np.int64]:
     return result
 
 
+def half_years_of(stream: str, table: pa.Table) -> NDArray[np.int64]:
+    return half_years(table[main_date(stream)].to_numpy())
+
+
 def first_day(half_year: int) -> np.datetime64:
     return np.datetime64(f"{1970 + half_year // 2}-{1 + half_year % 2 * 6:02}-01")

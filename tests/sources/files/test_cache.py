@@ -12,6 +12,7 @@ import pytest
 
 from sse_indices.errors import DataError, UsageError
 from sse_indices.sources.catalog import Catalog, folders_signature, read_market
+from sse_indices.sources.files import parsed as parsing
 from sse_indices.sources.files import reader, staging
 from tests.sources.files.folders import BAR, BAR_VALUES, PRICES, read, rows, write
 
@@ -28,7 +29,7 @@ def parsed(monkeypatch):
         names.append(file.parts[-1])
         return reader.read_file(file, *others)
 
-    monkeypatch.setattr(staging, "read_file", spy)
+    monkeypatch.setattr(parsing, "read_file", spy)
     return names
 
 
@@ -114,7 +115,7 @@ def test_a_passing_failure_is_not_remembered(tmp_path, monkeypatch):
         raise OSError(5, "Input/output error")
 
     with monkeypatch.context() as patch:
-        patch.setattr(reader, "DelimitedSheet", fail)
+        patch.setattr(reader.DelimitedSheet, "__init__", fail)
         assert "Input/output error" in read(tmp_path, FILES).faults[0].cause
     assert rows(read(tmp_path, {}), "prices") == [BAR_VALUES]
 
@@ -125,7 +126,7 @@ def test_a_cache_that_cannot_be_written(tmp_path):
 
 
 def test_long_files_are_split_by_half_year(tmp_path, monkeypatch):
-    monkeypatch.setattr(staging, "_SMALL_ROWS", 0)
+    monkeypatch.setattr(parsing, "_SMALL_ROWS", 0)
     monkeypatch.setattr(staging, "_RUN_ROWS", 300)
     days = pd.bdate_range("2018-06-01", "2021-01-10")
     files = {
@@ -157,3 +158,12 @@ def test_a_process_killed_while_writing(tmp_path):
     assert killed.returncode == -signal.SIGKILL
     assert rows(read(tmp_path, {}), "prices") == [BAR_VALUES]
     assert not list((tmp_path / "cache").rglob("*.tmp"))
+
+
+def test_a_lost_part_that_feeds_a_new_one_is_made_again(tmp_path):
+    basic = "ts_code,trade_date,total_share,float_share\n600000.SH,{},{},1\n"
+    read(tmp_path, {"a.csv": basic.format(20190614, 2)})
+    for path in staged(tmp_path):
+        path.unlink()
+    counts = rows(read(tmp_path, {"b.csv": basic.format(20200615, 3)}), "shares", "total_shares")
+    assert counts == [(20_000,), (30_000,)]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sse_indices.sources.files import staging
+from sse_indices.sources.files import parsed
 from tests.sources.files.folders import BAR, PRICES, read, write
 
 NEXT = BAR.replace("06-15", "06-16")
@@ -20,7 +20,7 @@ def names(files):
 
 def test_a_file_is_hashed_once(tmp_path, monkeypatch):
     read(tmp_path, {"prices.csv": PRICES + BAR})
-    monkeypatch.delattr(staging, "hashlib")
+    monkeypatch.delattr(parsed, "hashlib")
     (file,) = read(tmp_path, {}).files_behind("prices")
     assert file.sha256 == hashlib.sha256((PRICES + BAR).encode()).hexdigest()
     assert (file.path, file.size) == (str(tmp_path / "0" / "prices.csv"), len(PRICES + BAR))
