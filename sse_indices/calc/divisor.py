@@ -80,10 +80,12 @@ def calculate(
     eve: Close,
     base_value: float,
     openings: Mapping[tuple[int, int], Opening] | None = None,
+    late_cash: Mapping[tuple[int, int], float] | None = None,
 ) -> Series:
     """`closes` is NaN where a stock did not trade. With no divisor yet, `eve` starts the index.
 
     `openings` are by row and column. Where there is none and no cash goes ex, `prev_closes` sets the open.
+    `late_cash` is per share, and is reinvested although no price falls by it that day.
     """
     halted = np.isnan(closes)
     prices = _filled(closes, halted, actions)
@@ -101,7 +103,6 @@ def calculate(
     shares, factors, adjustments, revaluations = _walk(holdings, prices, reference, openings)
     units = shares * factors
     market_cap = (prices * units).sum(axis=1)
-    paying = tuple(np.array(list(cash), dtype=np.intp).reshape(-1, 2).T)
     if prev_closes is not None:
         gap = prev_closes - reference
         gap[0] = np.nan
@@ -109,6 +110,9 @@ def calculate(
             if amount or (cell in openings and openings[cell].reference is not None):
                 gap[cell] = np.nan
         adjustments += _take_up(gap, reference, units)
+    for cell, amount in (late_cash or {}).items():
+        cash[cell] = cash.get(cell, 0.0) + amount
+    paying = tuple(np.array(list(cash), dtype=np.intp).reshape(-1, 2).T)
     if np.isnan(eve.divisor):
         eve = eve._replace(divisor=market_cap[0] * base_value / eve.level, market_cap=market_cap[0])
     elif len(prices) > 1:

@@ -261,7 +261,8 @@ class HoldingsPlanner:
                 steps.append((at, Kind.ISSUE, factors[row], ""))
             # An issue that was taken for a share change before its ex-date is set right at once.
             moved, applies = abs(a_shares[row] - counted * scale), at if early[row] else at + self._rule.delay
-            if row > first and round(100 * moved) >= round(self._rule.threshold * counted * scale):
+            before = counted * (scale / factors[row] if early[row] else scale)
+            if row > first and round(100 * moved) >= round(self._rule.threshold * before):
                 # A newer count overtakes one that is still waiting.
                 steps = [step for step in steps if step[1] is Kind.ISSUE or step[0] < applies]
                 counted, count = a_shares[row] / scale, self._tiered(history, spell.code, row, day, applies)

@@ -4,22 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
 
 from sse_indices.calc.actions import ActionArrays, Actions, last_prices
 from sse_indices.calc.divisor import Close, Opening, Series, calculate
+from sse_indices.calc.doubts import Doubt, doubt_of, overdue
+from sse_indices.calc.events.dating import NEARBY_DAYS, waiting_cash
 from sse_indices.calc.events.evidence import Terms
 from sse_indices.calc.events.listed import ListedEvents
 from sse_indices.calc.events.recognition import Reading, read_grid
 from sse_indices.calc.holdings import Change, Counted, Holdings, HoldingsPlanner, Kind, Rebalance, Refresh
 from sse_indices.calc.index_shares import ShareRule
-from sse_indices.calc.share_history import ShareHistory, open_readings, revised, revises_shares, share_history
+from sse_indices.calc.share_history import (
+    ShareHistory,
+    revised,
+    revises_shares,
+    share_history,
+    unsettled_readings,
+)
 from sse_indices.errors import DataError
 from sse_indices.model.market import Market
-from sse_indices.model.timeline import date_of, dates_of, day_numbers
+from sse_indices.model.timeline import dates_of, day_numbers
+
+__all__ = ["JOURNAL_COLUMNS", "Basket", "Doubt", "PeriodResult", "calculate_period"]
 
 JOURNAL_COLUMNS = ["market_cap_before", "market_cap_after", "divisor_before", "divisor_after"]
 
@@ -38,19 +48,6 @@ class Basket:
     # Each has its eve on or after the basket's. Of two with one eve, the later in the list holds.
     rebalances: Sequence[Rebalance] = ()
     counted: Counted | None = None
-
-
-class Doubt(NamedTuple):
-    """A day on which the data does not tell what happened to a member.
-
-    `impact_bp` is how far the level or the total return could be off. `figures` are the input values behind it.
-    """
-
-    day: pd.Timestamp
-    code: str
-    impact_bp: float
-    message: str
-    figures: tuple[float | None, ...]
 
 
 @dataclass(frozen=True)
@@ -140,20 +137,25 @@ def calculate_period(
 ) -> PeriodResult:
     """From the eve to `end`. A period is always worked from its first day, so that one day's run and
     a backfill give the same figures. Days past the last prices are held at their reference prices."""
-    span = market.calendar.day_numbers(basket.weight_date, end)
+    # An action may be listed a few days before the weight date, and go ex after it.
+    read = market.calendar.day_numbers(market.calendar.before(basket.weight_date, NEARBY_DAYS), end)
+    span = read[NEARBY_DAYS:]
     first = int(span.searchsorted(day_numbers(basket.eve)))
     numbers, changes = span[first:], [change for change in basket.changes if change.day <= end]
     holdings = _holdings(market, basket, changes, span, first)
     days, codes = pd.DatetimeIndex(dates_of(numbers)), holdings.codes
 
     # Events between the weight date and the eve change the opening shares.
-    grid = market.grid(span, codes)
-    readings = {(row - first, column): each for row, column, each in read_grid(market, span, codes, grid)}
-    if revisions := revised(market, [*open_readings(market, basket.weight_date, codes), *readings.values()]):
+    grid, start = market.grid(read, codes), NEARBY_DAYS + first
+    found = {(row - start, column): each for row, column, each in read_grid(market, read, codes, grid)}
+    recent = [each for (row, _), each in found.items() if row <= -first]
+    earlier = unsettled_readings(market, basket.weight_date, codes, recent)
+    if revisions := revised(market, [*earlier, *(each for (row, _), each in found.items() if row > -first)]):
         holdings = _holdings(market, basket, changes, span, first, revisions)
-    readings = {cell: reading for cell, reading in readings.items() if cell[0] > 0}
+    readings = {cell: reading for cell, reading in found.items() if cell[0] > 0}
+    unpaid = _unpaid(found, len(numbers))
 
-    closes, prev_closes = grid.closes[first:], None if grid.prev_closes is None else grid.prev_closes[first:]
+    closes, prev_closes = grid.closes[start:], None if grid.prev_closes is None else grid.prev_closes[start:]
     if (halted := np.flatnonzero(np.isnan(closes[0]))).size:
         closes[0, halted] = last_prices(market, basket.eve, [codes[at] for at in halted])
     entries = [(event.row, event.column) for event in holdings.events if event.kind is Kind.ENTER]
@@ -168,16 +170,30 @@ def calculate_period(
     actions = market.derived(ActionArrays).among(numbers, codes)
     openings = _listed_openings(market, actions, numbers, codes)
     openings |= {cell: _opening(reading) for cell, reading in readings.items()}
+    late_cash = {cell: waiting_cash(reading) for cell, reading in unpaid.items()}
     with np.errstate(all="ignore"):
-        series = calculate(closes, prev_closes, actions, holdings, eve, base_value, openings)
+        series = calculate(closes, prev_closes, actions, holdings, eve, base_value, openings, late_cash)
     sound = ((series.prices > 0) | (series.index_shares == 0)).all(axis=1) & (series.total_return > 0)
     if not sound.all():
         raise DataError(
             f"On {days[int(np.argmin(sound))]:%Y-%m-%d} a member's price is not positive after its "
             "corporate actions, or no member is left. Check that day's rows in actions."
         )
-    doubts = [doubt for cell, reading in readings.items() if (doubt := _doubt(series, cell, reading))]
-    return PeriodResult(days, codes, series, bool(np.isnan(eve.divisor)), doubts)
+    doubts = [doubt_of(series, cell, reading) for cell, reading in readings.items()]
+    doubts += [overdue(series, cell, reading, days[cell[0]]) for cell, reading in unpaid.items()]
+    return PeriodResult(
+        days, codes, series, bool(np.isnan(eve.divisor)), sorted(filter(None, doubts), key=attrgetter("day"))
+    )
+
+
+def _unpaid(readings: Mapping[tuple[int, int], Reading], rows: int) -> dict[tuple[int, int], Reading]:
+    """Return the readings whose cash no later bar took off, by the row and column at which it is paid."""
+    taken = {(column, each.listed_on) for (_, column), each in readings.items() if each.listed_elsewhere}
+    return {
+        (row + NEARBY_DAYS, column): each
+        for (row, column), each in readings.items()
+        if waiting_cash(each) and (column, each.listed_on) not in taken and 0 < row + NEARBY_DAYS < rows
+    }
 
 
 def _listed_openings(
@@ -198,16 +214,3 @@ def _opening(reading: Reading) -> Opening:
     # What went ex during the halt is in the journal already.
     repeated = reading.earlier == reading.facts.terms != Terms() and not revises_shares(reading)
     return Opening(event.label, event.notable and not repeated, event.price + cash, cash)
-
-
-def _doubt(series: Series, cell: tuple[int, int], reading: Reading) -> Doubt | None:
-    bar, facts, event, _ = reading
-    if not event.uncertainty or not series.index_shares[cell]:
-        return None
-    row, column = cell
-    values = series.reference[row] * series.index_shares[row] * series.weight_factors[row]
-    impact = float(values[column] / values.sum() * event.uncertainty.gap * 1e4)
-    day = date_of(bar.day)
-    message = f"{day:%Y-%m-%d}, {bar.code}: {facts.described()}. {event.uncertainty.reading}"
-    figures = (bar.last_close, bar.prev_close, bar.close, *facts.terms, facts.growth, facts.negotiable_growth)
-    return Doubt(day, bar.code, impact, message, tuple(None if np.isnan(f) else float(f) for f in figures))

@@ -20,6 +20,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sse_indices.calc.actions import ActionArrays
+from sse_indices.calc.events.dating import NEARBY_DAYS
 from sse_indices.calc.events.listed import ListedEvents, statements
 from sse_indices.calc.events.recognition import Reading, read_grid
 from sse_indices.calc.events.types import Bonus, CorporateEvent, Merger, ShareReform
@@ -41,7 +43,7 @@ from sse_indices.model.timeline import Timeline, date_of, dates_of, day_numbers
 
 __all__ = [
     "COUNTS", "EARLY_DAYS", "LATE_DAYS", "ShareHistory", "ShareRow", "open_readings", "revised", "revises_shares",
-    "share_history", "shares_on",
+    "share_history", "shares_on", "unsettled_readings",
 ]  # fmt: skip
 
 _COLUMNS = range(len(COUNTS))
@@ -242,6 +244,8 @@ def share_history(market: Market) -> ShareHistory:
 def revises_shares(reading: Reading) -> bool:
     """Whether the bar shows other shares than the tables list."""
     listed, event = reading.facts.terms.factor, reading.event
+    if reading.listed_elsewhere:
+        return event.factor != 1
     retyped = bool(event.share_change) and not reading.facts.statement
     return not isclose(event.factor, listed) or (retyped and listed != 1)
 
@@ -249,13 +253,15 @@ def revises_shares(reading: Reading) -> bool:
 def revised(market: Market, readings: Iterable[Reading]) -> dict[str, ShareHistory]:
     """For each stock whose shares one of these readings revises, a history that holds it. They are in order of day."""
     issues: dict[str, list[_Issue]] = {}
-    for bar, _, event, earlier in filter(revises_shares, readings):
+    for reading in filter(revises_shares, readings):
+        bar, event, moved = reading.bar, reading.event, reading.listed_elsewhere
         own = issues[bar.code] = issues.get(bar.code) or _listed_issues(market, bar.code)
         for issue in own:
-            if bar.last_day < issue.day <= bar.day:
+            if bar.last_day < issue.day <= bar.day or bar.day < issue.day == reading.listed_on:
                 issue.revised_on = bar.day
-        since = bar.last_day + 1 - JUST_BEFORE
-        own.append(_Issue(bar.day, event.factor, type(event), since, bar.day, False, replaces=earlier.factor))
+        since = min(bar.last_day + 1, reading.listed_on or bar.day) - JUST_BEFORE
+        lasts, replaces = moved and not event.lapse, reading.earlier.factor
+        own.append(_Issue(bar.day, event.factor, type(event), since, bar.day, lasts, replaces=replaces))
     feed = market.derived(ShareFeed)
     stocks = {code: _reconciled(*feed.of(code), own) for code, own in issues.items() if code in feed.spans}
     return dict.fromkeys(stocks, ShareHistory.of(stocks)) if stocks else {}
@@ -273,10 +279,30 @@ def open_readings(market: Market, day: pd.Timestamp, codes: Sequence[str]) -> li
     return [reading for reading in readings if reading.bar.day >= since[reading.bar.code]]
 
 
+def unsettled_readings(
+    market: Market, day: pd.Timestamp, codes: Sequence[str], recent: Iterable[Reading]
+) -> list[Reading]:
+    """Return the readings up to `day` that can still change share counts or pay cash, in order of day.
+
+    `recent` are the readings of the last `NEARBY_DAYS`. Of them, those about a misdated action count.
+    """
+    found = open_readings(market, day, codes)
+    if misdated := [each for each in recent if each.listed_on]:
+        since = int(day_numbers(market.calendar.before(day, NEARBY_DAYS)))
+        found += [each for each in misdated if each.listed_on > since]
+    return [each for _, each in sorted({(each.bar.day, each.bar.code): each for each in found}.items())]
+
+
 def shares_on(market: Market, day: pd.Timestamp) -> pd.DataFrame:
     """Every stock's counts on `day`, by code, with all that the prices have shown by then."""
     rows = market.derived(share_history).on(day)
-    others = revised(market, open_readings(market, day, rows.index.tolist()))
+    codes, calendar = rows.index.tolist(), market.calendar
+    days = calendar.day_numbers(calendar.before(day, NEARBY_DAYS), calendar.after(day, NEARBY_DAYS))
+    near = market.derived(ActionArrays).among(days, codes)
+    issuers = [codes[at] for at in np.unique(near.column[near.factor != 1]).tolist()]
+    days = days[days <= day_numbers(day)]
+    recent = read_grid(market, days, issuers, market.grid(days, issuers)) if issuers else ()
+    others = revised(market, unsettled_readings(market, day, codes, (each for *_, each in recent)))
     if not others:
         return rows
     return pd.concat([rows.drop(list(others)), next(iter(others.values())).on(day)]).sort_index()

@@ -112,6 +112,13 @@ class Evidence:
         return abs(self.prev_close - self.last_close) < TICK / 2
 
     @property
+    def disputed(self) -> bool:
+        """Whether prev_close does something other than the listed terms, and no stated event settles it."""
+        if self.statement or not self.has_prev_close:
+            return False
+        return not self.went_ex or (self.opens_unmoved and self.terms != Terms())
+
+    @property
     def repeats_last_bar(self) -> bool:
         """Some feeds fill a halt with copies of the last bar, its prev_close included."""
         return (self.close, self.prev_close, self.terms) == (self.last_close, self.last_prev_close, Terms())

@@ -3,45 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import reduce
-from math import inf, isnan, log
-from typing import NamedTuple
+from math import isnan
 
 import numpy as np
 import pandas as pd
 
 from sse_indices.calc.actions import ActionArrays, StockDays, ex_price
-from sse_indices.calc.events.evidence import Evidence, Terms, price_limit
+from sse_indices.calc.events.dating import redated
+from sse_indices.calc.events.event import SMALLEST_ISSUE
 from sse_indices.calc.events.listed import ListedEvents, listed_table
-from sse_indices.calc.events.types import SMALLEST_ISSUE, CorporateEvent, recognise
-from sse_indices.calc.share_feed import EARLY_DAYS, JUST_BEFORE, LATE_DAYS, ShareFeed
+from sse_indices.calc.events.reading import Bar, Reading, read_with
+from sse_indices.calc.events.wrong_closes import after_wrong_close
+from sse_indices.calc.share_feed import ShareFeed
 from sse_indices.model.market import Grid, Market, price_free
 from sse_indices.model.timeline import date_of
 
+__all__ = ["Bar", "Reading", "looks_odd", "marked_days", "read_bar", "read_grid"]
+
 _NARROWEST_LIMIT = 0.11
 _FLOAT_NOISE = 1e-9
-
-
-class Bar(NamedTuple):
-    """A traded bar beside the stock's last one. Days are day numbers, and `halt` is the trading days between."""
-
-    code: str
-    day: int
-    last_day: int
-    halt: int
-    last_close: float
-    close: float
-    prev_close: float
-    last_prev_close: float
-
-
-class Reading(NamedTuple):
-    """`earlier` is the part of the terms that went ex during the halt, and so has been applied already."""
-
-    bar: Bar
-    facts: Evidence
-    event: CorporateEvent
-    earlier: Terms
 
 
 @price_free
@@ -69,54 +49,17 @@ def _is_ordinary(bar: Bar) -> bool:
     return abs(bar.close - bar.last_close) < room * bar.last_close
 
 
-def _unclaimed(growth: tuple[float, float], bar: Bar, events: ListedEvents) -> tuple[float, float]:
-    """The feed's growth, less an issue of another day that it shows late, or early but after its announcement."""
-    if growth == (1, 1):
-        return growth
-    earlier = events.between(bar.code, bar.day - LATE_DAYS - 1, bar.last_day)
-    coming = events.between(bar.code, bar.day, bar.day + EARLY_DAYS)
-    for each in earlier + [each for each in coming if each.announced <= bar.day]:
-        if (factor := each.terms.factor) > 0 and factor != 1:
-            total, negotiable = (1.0 if abs(log(part) / log(factor) - 1) < 0.1 else part for part in growth)
-            growth = total, negotiable
-    return growth
-
-
 def read_bar(market: Market, bar: Bar) -> Reading | None:
-    """None where nothing happened, and where a price is missing or the terms leave none."""
-    events, feed = market.derived(ListedEvents), market.derived(ShareFeed)
-    listed = events.between(bar.code, bar.last_day, bar.day)
-    growth = feed.growth(bar.code, bar.last_day, bar.day)
-    if not listed and growth[0] >= 1 and _is_ordinary(bar):
-        return None
-    terms = reduce(Terms.then, (each.terms for each in listed), Terms())
-    prices = (bar.last_close, bar.close, terms.factor, bar.last_close - terms.cash + min(terms.subscribed, 0))
-    if not all(0 < price < inf for price in prices) or bar.prev_close <= 0:
-        return None
-    # The feed may have been early, unless what it showed belongs to an earlier issue.
-    since = bar.last_day - JUST_BEFORE
-    moved = (
-        abs((bar.close if isnan(bar.prev_close) else bar.prev_close) / bar.last_close - 1) > SMALLEST_ISSUE
-    )
-    if growth == (1, 1) and (moved or terms.factor != 1):
-        before = events.between(bar.code, since - JUST_BEFORE, bar.last_day)
-        if all(each.terms.factor == 1 for each in before):
-            growth = feed.growth(bar.code, since, bar.day)
-    facts = Evidence(
-        bar.day,
-        bar.halt,
-        price_limit(bar.code),
-        bar.last_close,
-        bar.close,
-        bar.prev_close,
-        bar.last_prev_close,
-        terms,
-        next((each.statement for each in reversed(listed) if each.statement), None),
-        # With an issue of its own, the bar has the first claim on what the feed shows.
-        *(growth if terms.factor != 1 else _unclaimed(growth, bar, events)),
-    )
-    earlier = reduce(Terms.then, (each.terms for each in listed if each.day < bar.day), Terms())
-    return Reading(bar, facts, recognise(facts), earlier)
+    """Return the event that a bar shows, or None where nothing happened or its prices are unusable."""
+    listed = market.derived(ListedEvents).between(bar.code, bar.last_day, bar.day)
+    if not listed and _is_ordinary(bar):
+        total, _ = market.derived(ShareFeed).growth(bar.code, bar.last_day, bar.day)
+        if total >= 1:
+            return None
+    reading = read_with(market, bar, listed)
+    if reading is None or not reading.facts.disputed:
+        return reading
+    return redated(market, reading) or after_wrong_close(market, reading) or reading
 
 
 def read_grid(
