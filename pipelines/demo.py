@@ -33,7 +33,7 @@ def run_demo(report: Callable[[str], None], run: Callable[[Session, Request], No
     if not market.exists():
         report("Generating a fictional market. None of its companies or figures are real.")
         partial = workspace.folder(".generating")
-        write_market(partial)
+        write_market(partial, tidy=True)
         partial.replace(market)
     with open_session(workspace, report) as session:
         run(session, Request(folders=[market], generated=True))

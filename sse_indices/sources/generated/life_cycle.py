@@ -17,8 +17,8 @@ _CONGLOMERATE_RANKS = (48, 56, 64, 72, 80, 88)
 class LifeCycle:
     """Every year has each kind of event, and some strike companies large enough to be members."""
 
-    def __init__(self, companies: Companies, stocks: int, ledger: Ledger) -> None:
-        self._companies, self._stocks, self._ledger = companies, stocks, ledger
+    def __init__(self, companies: Companies, stocks: int, ledger: Ledger, tidy: bool = False) -> None:
+        self._companies, self._stocks, self._ledger, self._tidy = companies, stocks, ledger, tidy
         count = len(companies.code)
         self.delist_date = np.full(count, NEVER)
         self._troubled_until = np.zeros(count, dtype=int)
@@ -26,7 +26,7 @@ class LifeCycle:
         self._industry = companies.industry.copy()
         by_size = np.argsort(-companies.value[:stocks])
         self._segment_kind = np.full(count, -1)
-        for kind, rank in enumerate(rank for rank in _CONGLOMERATE_RANKS if rank < stocks):
+        for kind, rank in enumerate(rank for rank in _CONGLOMERATE_RANKS if rank < stocks and not tidy):
             self._segment_kind[by_size[rank]] = kind % len(_SEGMENT_REVENUE)
         self._classified = self._segment_kind < 0
         everyone = np.ones(count, dtype=bool)
@@ -55,10 +55,10 @@ class LifeCycle:
         self._warn(streams, pick("scandal", 5, 30) | pick("losses", small // 2, everyone, 2 * few))
         self._fail(streams, pick("failure", small, everyone, few))
         inquiry = streams.trading_day("inquiry day", "02-01", "11-20")
-        self._suspend(pick("inquiry", 25, 60), inquiry, streams.later(inquiry, 130))
+        self._suspend(pick("inquiry", 25, 60) & (not self._tidy), inquiry, streams.later(inquiry, 130))
 
         day = streams.trading_day("decision day", "07-10", "10-20")
-        barred = pick("exclude", 20, 60)
+        barred = pick("exclude", 20, 60) & (not self._tidy)
         self._decide(barred, "000010", "exclude", day, "Under investigation", end_date=day + 240 * DAY)
         if year % 2:
             # A small company is surely no member yet, unless a giant has won its sector a seat for everyone.

@@ -1,4 +1,4 @@
-"""The market told year by year, and cut off at what was public on its last day."""
+"""The market simulated year by year, and cut off at what was public on its last day."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _YEARS_AHEAD = 2
 
 
 class Simulator:
-    def __init__(self, stocks: int, start: date, end: date, seed: int) -> None:
+    def __init__(self, stocks: int, start: date, end: date, seed: int, tidy: bool = False) -> None:
         count = stocks + listings_a_year(stocks) * (end.year - start.year + 1)
         calendar = TradingCalendar(invented_holidays(end.year + _YEARS_AHEAD))
         self._days = calendar.days(start, end)
@@ -39,11 +39,11 @@ class Simulator:
             )
         if seed < 0:
             raise UsageError(f"The seed must be 0 or more, not {seed}.")
-        self._end = pd.Timestamp(end)
+        self._end, self._tidy = pd.Timestamp(end), tidy
         self._streams = RandomStreams(seed, count, calendar)
         self._companies = found(self._streams, stocks, start)
         self._ledger = Ledger()
-        self._life_cycle = LifeCycle(self._companies, stocks, self._ledger)
+        self._life_cycle = LifeCycle(self._companies, stocks, self._ledger, tidy)
         self._openings: dict[int, Opening] = {}
         self._tell(start.year, end.year)
 
@@ -65,7 +65,7 @@ class Simulator:
             active = (firms.list_year < year) & (life_cycle.delist_date > on(year, "12-31"))
             capital.tell(streams, active, value, last, results)
             if year >= first_year:
-                call_halts(streams, self._ledger, active)
+                call_halts(streams, self._ledger, active, long_ones=not self._tidy)
             last = results
 
     def reference_tables(self) -> dict[str, pd.DataFrame]:
@@ -79,7 +79,7 @@ class Simulator:
                 "code": firms.code,
                 "list_date": firms.list_date,
                 "delist_date": pd.Series(self._life_cycle.delist_date).where(lambda day: day <= end),
-                "province": firms.province,
+                "province": pd.Series(firms.province).fillna("北京") if self._tidy else firms.province,
             }
         )
         names = tables["names"].sort_values("start_date").drop_duplicates("code", keep="last")

@@ -28,11 +28,13 @@ class Opening:
     free_shares: np.ndarray
 
 
-def call_halts(streams: RandomStreams, ledger: Ledger, among: np.ndarray) -> None:
+def call_halts(streams: RandomStreams, ledger: Ledger, among: np.ndarray, long_ones: bool = True) -> None:
     """A year's halts in trading. Some are `quoted`: they have bars of zero volume instead of none."""
     first = streams.day("halt day", "01-15", "12-31")
     length = np.where(
-        streams.happens("long halt", 0.05), streams.whole("length", 40, 150), streams.whole("length", 1, 14)
+        streams.happens("long halt", 0.05) & long_ones,
+        streams.whole("length", 40, 150),
+        streams.whole("length", 1, 14),
     )
     ledger.add(
         "halts",
