@@ -12,7 +12,7 @@ import typer
 from pipelines.cli.options import FormatOption, SomeIndices, day_option
 from pipelines.cli.output import Format, say, show
 from sse_indices.environment.workspace import Workspace
-from sse_indices.errors import StoreError, UsageError
+from sse_indices.errors import DataError, StoreError, UsageError
 from sse_indices.sources.ahead import reading_ahead
 from sse_indices.sources.vendors import VENDORS
 
@@ -38,6 +38,20 @@ def run_and_show(session: Session, request: Request, output: Format = Format.TAB
         run_due(session, instance, request)
     with session.database.snapshot() as connection:
         show(queries.latest_levels(connection), output)
+
+
+def _foretell(session: Session, request: Request, output: Format) -> None:
+    from sse_indices.production.dry_run import dry_run
+    from sse_indices.store.rows import Rows
+
+    plan = dry_run(session, request)
+    # A terminal has no room for the figures that only a program would compare.
+    shown = plan.changes.loc[:, :"cause"] if output is Format.TABLE else plan.changes
+    show(Rows.of(shown), output)
+    for note in [*plan.notes, f"This was a dry run, so nothing has changed. {plan.in_words()}"]:
+        say(note)
+    if plan.problems:
+        raise DataError("\n".join(plan.problems))
 
 
 @commands.command()
@@ -102,6 +116,12 @@ def run(
             help="Take index shares from the official weights of free-float indices.",
         ),
     ] = None,
+    dry_run: Annotated[
+        bool,
+        typer.Option(
+            "--dry-run", help="Show what this run would publish, restate or hold, and change nothing."
+        ),
+    ] = False,
 ) -> None:
     """Do all that is due, through Dagster. Safe to repeat."""
     if start and end and start > end:
@@ -132,11 +152,12 @@ def run(
                 redo_reviews=redo_reviews,
             )
             with open_session(workspace, say) as session:
-                run_and_show(session, request, output)
+                (_foretell if dry_run else run_and_show)(session, request, output)
     except StoreError as error:
         from sse_indices.production.watching.alerts import alert
 
-        alert(workspace, "run failed", str(error), say)
+        if not dry_run:
+            alert(workspace, "run failed", str(error), say)
         raise
 
 

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import pandas as pd
 
 from sse_indices.api.results import Results
 from sse_indices.calc.period import JOURNAL_COLUMNS
 from sse_indices.calculator import Calculator
+from sse_indices.engine.in_memory import MemoryRun
 from sse_indices.errors import DataError, NotReadyError, UsageError
-from sse_indices.production.dry_run import DryRun
 from sse_indices.production.registry import with_parents
 from sse_indices.quality.findings import Finding
 from sse_indices.quality.gate import Gate
 from sse_indices.reports.explanation import Verdict, explanation, find_stock
+from sse_indices.reports.history import ComputedHistory, IndexHistory
 from sse_indices.reports.layouts import constituent_table, review_table
 from sse_indices.review.definition import Index
 from sse_indices.store.queries import LEVEL_COLUMNS, names_index
@@ -30,11 +32,11 @@ class Calculation(Results):
         calculator: Calculator,
         indices: Sequence[Index],
         findings: Sequence[Finding],
-        dry_run: DryRun | None = None,
+        dry_run: MemoryRun | None = None,
     ) -> None:
         self._calculator, self._market = calculator, calculator.market
         self._indices = sorted(indices, key=lambda index: index.code)
-        dry_run = dry_run or DryRun(calculator, Gate(calculator.market, ()))
+        dry_run = dry_run or MemoryRun(calculator, Gate(calculator.market, ()))
         last_day = calculator.last_day.date()
         runs = {index: dry_run.of(index) for index in indices}
         self._outcomes = {index: run.outcomes for index, run in runs.items()}
@@ -113,6 +115,16 @@ class Calculation(Results):
     def _divisors(self, index: str, start: dt.date, end: dt.date) -> pd.DataFrame:
         journals = [result.journal() for result in self._periods[self._find(index)]]
         return _between(journals, ["date", "cause", "code", *JOURNAL_COLUMNS], start, end)
+
+    @contextmanager
+    def _histories(self, indices: Sequence[str]) -> Iterator[Sequence[IndexHistory]]:
+        named = set(map(self._find, indices))
+        chosen = [i for i in self._indices if (i in named if named else self._periods[i])]
+        yield [ComputedHistory(self._market, index.code, self._periods[index]) for index in chosen]
+
+    @contextmanager
+    def _calculating(self, index: str) -> Iterator[tuple[Calculator, Index]]:
+        yield self._calculator, self._find(index)
 
 
 def _between(parts: list[pd.DataFrame], columns: list[str], start: dt.date, end: dt.date) -> pd.DataFrame:

@@ -5,7 +5,9 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-_CALCULATION = ("model", "calc", "review", "indices", "calculator.py")
+# Raise it with any change that gives other levels or members on the same data.
+# tests/engine/test_calculation_number.py fails until you do.
+_CALCULATION = 3
 
 
 def release() -> str:
@@ -21,11 +23,6 @@ def code_version() -> str:
     return f"{release()}+{digest.hexdigest()[:10]}"
 
 
-@cache
 def calculation_version() -> str:
-    """A digest of the code that results depend on. An upgrade that changes nothing else leaves it as it is."""
-    digest, package = hashlib.sha256(), Path(__file__).parents[1]
-    for part in _CALCULATION:
-        for path in sorted((package / part).rglob("*.py")) or [package / part]:
-            digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+    """The number of the calculation. An upgrade that leaves it as it is freezes no published level."""
+    return str(_CALCULATION)

@@ -7,6 +7,12 @@ from enum import Enum
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from sse_indices.model import usage as uses
+from sse_indices.model.usage import EVERY_STAGE as EVERY_STAGE
+from sse_indices.model.usage import REVIEWS as REVIEWS
+from sse_indices.model.usage import Stage as Stage
+from sse_indices.model.usage import Usage as Usage
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -34,30 +40,6 @@ class Column:
     kind: Kind
     description: str
     optional: bool = False
-
-
-class Stage(Enum):
-    """What can read an input table."""
-
-    PRICE_CHECKS = "price checks"
-    UNIVERSE = "universe"
-    SELECTION = "selection"
-    WEIGHTS = "weights"
-    LEVELS = "levels"
-
-
-EVERY_STAGE = frozenset(Stage)
-REVIEWS = frozenset({Stage.SELECTION, Stage.WEIGHTS})
-
-
-@dataclass(frozen=True)
-class Usage:
-    """Who reads a table, and so what a change to it outdates: each stage in `read_by`, from the earliest
-    date that a changed row has in the columns `since`, less `days_before`."""
-
-    read_by: frozenset[Stage]
-    since: tuple[str, ...]
-    days_before: int = 0
 
 
 @dataclass(frozen=True)
@@ -101,6 +83,10 @@ _END = Column("end_date", Kind.DATE, "Last day on which the row holds", optional
 _PERIOD = Column("period_end", Kind.DATE, "Last day of the reporting period")
 _ANNOUNCED = Column("announce_date", Kind.DATE, "Day it became public", optional=True)
 _INDUSTRY = Column("industry_code", Kind.INDUSTRY_CODE, "8-digit CSI industry code")
+# A share feed can show an issue this long before its ex-date.
+_SHOWN_EARLY = 30
+# An official list can stand for a review this far back, since no review period is longer.
+_LIST_FOR_REVIEW = Usage(frozenset({Stage.SELECTION}), ("date",), days_before=400)
 
 SECURITIES = Table(
     "securities",
@@ -113,7 +99,17 @@ SECURITIES = Table(
         Column("province", Kind.TEXT, "Province of registration, such as 上海", optional=True),
     ),
     key=("code",),
-    usage=Usage(EVERY_STAGE, ("list_date", "delist_date")),
+    usage=Usage(
+        EVERY_STAGE - {Stage.UNIVERSE},
+        ("delist_date",),
+        # Names change every week, and must not send every run back to the listing date.
+        rows=uses.changed("delist_date"),
+        also=(
+            Usage(EVERY_STAGE, ("list_date",), rows=uses.changed("list_date")),
+            Usage(frozenset({Stage.CUT_OFF}), ("list_date",), rows=uses.changed("province")),
+            Usage(REVIEWS, ("list_date",), rows=uses.turned_st_without_names),
+        ),
+    ),
 )
 NAMES = Table(
     "names",
@@ -149,7 +145,8 @@ PRICES = Table(
         Column("amount", Kind.NUMBER, "Trading value, CNY"),
     ),
     key=("date", "code"),
-    usage=Usage(EVERY_STAGE, ("date",)),
+    # A day's bars are checked as they are loaded, with those of the day after.
+    usage=Usage(EVERY_STAGE - {Stage.PRICE_CHECKS}, ("date",)),
 )
 SHARES = Table(
     "shares",
@@ -179,7 +176,14 @@ ACTIONS = Table(
         Column("rights_price", Kind.NUMBER, "Price of a rights share, CNY", optional=True),
     ),
     key=("code", "ex_date", "announce_date", "period_end"),
-    usage=Usage(EVERY_STAGE, ("ex_date", "announce_date")),
+    usage=Usage(
+        EVERY_STAGE - {Stage.UNIVERSE},
+        ("ex_date",),
+        also=(
+            Usage(EVERY_STAGE, ("ex_date",), _SHOWN_EARLY, uses.share_issues),
+            Usage(frozenset({Stage.CUT_OFF, Stage.LEVELS}), ("announce_date",)),
+        ),
+    ),
 )
 EVENT_TYPES = (
     "cash", "bonus", "rights", "failed_rights", "reverse_split", "share_reform", "reorganisation",
@@ -208,8 +212,7 @@ CORPORATE_EVENTS = Table(
     ),
     key=("code", "ex_date"),
     required=False,
-    # A share feed can show an issue this long before its ex-date.
-    usage=Usage(EVERY_STAGE, ("ex_date",), days_before=30),
+    usage=Usage(EVERY_STAGE, ("ex_date",), _SHOWN_EARLY),
 )
 FINANCIALS = Table(
     "financials",
@@ -224,7 +227,7 @@ FINANCIALS = Table(
         Column("rd_expense", Kind.NUMBER, "Research and development expense, CNY", optional=True),
     ),
     key=("code", "period_end", "announce_date"),
-    usage=Usage(REVIEWS | {Stage.PRICE_CHECKS}, ("announce_date",)),
+    usage=Usage(REVIEWS | {Stage.PRICE_CHECKS}, ("announce_date",), rows=uses.public_by_deadline),
 )
 SEGMENTS = Table(
     "segments",
@@ -271,7 +274,7 @@ HOLIDAYS = Table(
     (Column("date", Kind.DATE, "A day with no trading"),),
     key=("date",),
     required=False,
-    usage=Usage(EVERY_STAGE, ("date",)),
+    usage=Usage(EVERY_STAGE, ("date",), also=(Usage(EVERY_STAGE, ("date",), rows=uses.from_start_of_year),)),
 )
 OFFICIAL_LEVELS = Table(
     "official_levels",
@@ -285,7 +288,8 @@ OFFICIAL_LEVELS = Table(
     key=("index_code", "date"),
     required=False,
     official=True,
-    usage=Usage(frozenset({Stage.LEVELS}), ("date",)),
+    # Every run compares the starting level with the published one, so a change needs no mark.
+    usage=Usage(frozenset(), ("date",)),
 )
 OFFICIAL_WEIGHTS = Table(
     "official_weights",
@@ -294,7 +298,7 @@ OFFICIAL_WEIGHTS = Table(
     key=("index_code", "date", "code"),
     required=False,
     official=True,
-    usage=Usage(REVIEWS | {Stage.LEVELS}, ("date",)),
+    usage=Usage(REVIEWS | {Stage.LEVELS}, ("date",), also=(_LIST_FOR_REVIEW,)),
 )
 OFFICIAL_MEMBERS = Table(
     "official_members",
@@ -303,7 +307,7 @@ OFFICIAL_MEMBERS = Table(
     key=("index_code", "date", "code"),
     required=False,
     official=True,
-    usage=Usage(REVIEWS, ("date",)),
+    usage=Usage(REVIEWS, ("date",), also=(_LIST_FOR_REVIEW,)),
 )
 
 TABLES: dict[str, Table] = {
@@ -314,6 +318,7 @@ TABLES: dict[str, Table] = {
         OFFICIAL_MEMBERS,
     )
 }  # fmt: skip
+OFFICIAL_LISTS = (OFFICIAL_MEMBERS.name, OFFICIAL_WEIGHTS.name)
 # No index can do without these.
 CORE_TABLES = ("securities", "names", "industries", "prices", "shares", "actions")
 # Small enough to load whole. Prices alone are loaded by day.

@@ -1,113 +1,107 @@
-"""What a run would publish, worked out in memory through the same gate. `check` and `calculate` rest on it."""
+"""What a run would do, worked out by the same stages in memory, over the workspace's read-only database."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
+from uuid import uuid4
 
 import pandas as pd
 
-from sse_indices.calc.period import PeriodResult
-from sse_indices.calculator import Calculator
-from sse_indices.quality.exposure import BEGINNING
-from sse_indices.quality.findings import Hold
-from sse_indices.quality.gate import Gate, held_for, silent_members
-from sse_indices.quality.second_opinion import select_unless_held
-from sse_indices.review.definition import Index
-from sse_indices.review.periods import Period
-from sse_indices.review.selection import Outcome
+from sse_indices.engine.changes import changes_in
+from sse_indices.engine.holds import holds_of
+from sse_indices.engine.loading import load_and_check
+from sse_indices.engine.memory import MemoryLedger
+from sse_indices.engine.run import run_stages
+from sse_indices.errors import DataError
+from sse_indices.production.loading.fetching import fetch
+from sse_indices.production.pending import end_of, shortfalls
+from sse_indices.production.request import (
+    Request,
+    apply,
+    chosen_indices,
+    configuration_after,
+    scan_sources,
+    sources_of,
+)
+from sse_indices.production.session import Session
+from sse_indices.production.watching.summary import blocked_lines, by_cause
+from sse_indices.quality.suites.own_suites import load_suites
+from sse_indices.store.configuration import Configuration
+
+if TYPE_CHECKING:
+    from sse_indices.sources.catalog import Catalog
 
 
-@dataclass
-class IndexRun:
-    # By review: the selection, then the weights once the weight date has come.
-    outcomes: dict[str, list[Outcome]] = field(default_factory=dict)
-    results: list[PeriodResult] = field(default_factory=list)
-    holds: list[Hold] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+@dataclass(frozen=True)
+class Plan:
+    """`changes` has a row for each level that would be new, restated or withdrawn, and for each held index.
 
-
-class DryRun:
-    """`calculator` works on the screened market. Each index is worked out once, so that variants share parents.
-
-    `released` are the fingerprints of contradictions that an operator has let through.
+    `problems` are the lines of the error with which the run would end, and `notes` what else it would say.
     """
 
-    def __init__(self, calculator: Calculator, gate: Gate, released: Sequence[str] = ()) -> None:
-        self.calculator, self._gate, self._released = calculator, gate, set(released)
-        self._runs: dict[Index, IndexRun] = {}
+    changes: pd.DataFrame
+    notes: list[str]
+    problems: list[str]
 
-    def of(self, index: Index) -> IndexRun:
-        if index not in self._runs:
-            run = IndexRun(holds=self._gate.general_holds(self.calculator, index))
-            own = {(hold.fault, hold.date) for hold in run.holds}
-            for parent in index.parents:
-                run.holds += [
-                    replace(
-                        h,
-                        index_code=index.code,
-                        message=f"{h.message} {index.name} is drawn from {parent.name}.",
-                    )
-                    for h in self.of(parent).holds
-                    if (h.fault, h.date) not in own
-                ]
-            period = self.calculator.periods.first(index)
-            while self._review(index, period, run) and self._levels(index, period, run):
-                period = self.calculator.periods.following(index, period)
-            run.holds.sort(key=lambda hold: hold.first_day)
-            self._runs[index] = run
-        return self._runs[index]
-
-    def _review(self, index: Index, period: Period, run: IndexRun) -> bool:
-        """Returns whether the review has its weights."""
-        calculator, name = self.calculator, period.review.name
-        if calculator.periods.due_from(index, period) > calculator.last_day:
-            return False
-        if any(
-            hold.stops_review(name, min(period.weight_date, calculator.last_day).date()) for hold in run.holds
-        ):
-            return False
-        selection = select_unless_held(self._gate, calculator, index, period)
-        if isinstance(selection, list):
-            run.holds += selection
-            return False
-        outcomes = run.outcomes[name] = [selection]
-        if period.weight_date <= calculator.last_day:
-            run.holds += self._gate.holds_in(calculator, index, period)
-            if not any(hold.stops_review(name, period.weight_date.date()) for hold in run.holds):
-                outcomes.append(calculator.weigh(index, name))
-        run.warnings += [f"{index.name}, {name}: {text}" for each in outcomes for text in each.warnings]
-        return len(outcomes) > 1
-
-    def _levels(self, index: Index, period: Period, run: IndexRun) -> bool:
-        """Returns whether the period has begun."""
-        calculator, eve = self.calculator, run.results[-1].last_close if run.results else None
-        if not _has_begun(period, last := self._clear_through(run)):
-            return False
-        result = calculator.levels(index, period, eve, last)
-        found = self._gate.audit(calculator, index, period, result)
-        run.warnings += [f"{index.name}: {each.message}" for each in found if not each.blocks]
-        if contradictions := [
-            each for each in found if each.blocks and each.fingerprint not in self._released
-        ]:
-            run.holds += [held_for(index, each) for each in contradictions]
-            if not _has_begun(period, last := self._clear_through(run)):
-                return False
-            result = calculator.levels(index, period, eve, last)
-        run.results.append(result)
-        notices = [(day, text) for day, text in calculator.warnings(index, period) if day <= result.days[-1]]
-        run.warnings += [f"{index.name}, {day:%Y-%m-%d}: {text}" for day, text in notices]
-        run.warnings += [
-            f"{index.name}: {each.message}" for each in silent_members(calculator.market, result)
+    def in_words(self) -> str:
+        counts = self.changes["change"].value_counts()
+        verbs = {"new": "publish", "restated": "restate", "withdrawn": "withdraw"}
+        parts = [
+            f"{verb} {n:,} level{'s' * (n > 1)}"
+            for kind, verb in verbs.items()
+            if (n := int(counts.get(kind, 0)))
         ]
-        run.warnings += [f"{index.name}, {doubt.message}" for doubt in result.doubts]
-        return True
-
-    def _clear_through(self, run: IndexRun) -> pd.Timestamp:
-        calendar = self.calculator.market.calendar
-        eves = [calendar.before(max(hold.first_day, BEGINNING.date())) for hold in run.holds]
-        return min([self.calculator.last_day, *eves])
+        parts += [f"hold {n} {'indices' if n > 1 else 'index'}" for n in [int(counts.get("held", 0))] if n]
+        return f"The run would {' and '.join(parts) or 'change no level'}."
 
 
-def _has_begun(period: Period, last: pd.Timestamp) -> bool:
-    return period.eve <= last if period.first else period.eve < last
+def dry_run(session: Session, request: Request) -> Plan:
+    """It stores nothing, remembers nothing and sends no alert. It raises where the run would refuse its input."""
+    indices, new = chosen_indices(session, request), configuration_after(session, request)
+    end, run_id = end_of(request), f"dry run {uuid4()}"
+    with _folders(session, new, request) as folders:
+        span = scan_sources(session, new, indices, session.report, folders)
+        with session.reading() as ledger:
+            apply(session, ledger, request, new, indices, span)
+            load(session, ledger, session.catalog(folders), end, restate=request.restate)
+            progress = run_stages(lambda: session.contexts.on(ledger), indices, end, run_id)
+            held = [hold for index in indices for hold in holds_of(ledger, index.code)]
+            held = [hold for hold in held if end is None or hold.first_day <= end.date()]
+            notes, problems = shortfalls(ledger, indices, request, blocked_lines(held))
+            causes = [stop for stop in progress.stops if isinstance(stop, DataError)]
+            problems += map(str, causes if causes or problems else progress.stops)
+            notes += by_cause([*session.warnings, *progress.warnings])
+            return Plan(changes_in(ledger, held), notes, list(dict.fromkeys(problems)))
+
+
+def load(
+    session: Session,
+    ledger: MemoryLedger,
+    catalog: Catalog,
+    end: pd.Timestamp | None = None,
+    *,
+    restate: bool = False,
+) -> None:
+    """Put the files on top of the workspace's inputs, in memory, and check them as a run would."""
+    own = load_suites(session.workspace.settings.suites)
+    load_and_check(ledger, catalog, "dry run", datetime.now(UTC), end, own, restate=restate)
+
+
+@contextmanager
+def _folders(session: Session, new: Configuration, request: Request) -> Iterator[list[Path]]:
+    """The folders that the run would read. What it would fetch goes into copies of the download folders."""
+    with TemporaryDirectory(prefix="sse-indices-") as temporary:
+        copies = [Path(temporary, name) for name in sources_of(new)]
+        for copy in copies:
+            if (downloaded := session.workspace.home / copy.name).is_dir():
+                shutil.copytree(downloaded, copy)
+            copy.mkdir(exist_ok=True)
+            fetch(session, copy.name, request.start, request.end, copy)
+        yield [*copies, *map(Path, new.folders)]

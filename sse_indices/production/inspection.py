@@ -5,7 +5,7 @@ from __future__ import annotations
 import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from datetime import date
+from datetime import UTC, date, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -13,12 +13,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from sse_indices.calculator import Calculator
+from sse_indices.engine.in_memory import MemoryRun
+from sse_indices.engine.loading import located
 from sse_indices.environment.workspace import Settings
 from sse_indices.errors import DataError, Fault, InputError
 from sse_indices.model.market import Market, MemoryMarket
 from sse_indices.model.tables import CORE_TABLES, PRICES, REFERENCE_TABLES, TABLES
-from sse_indices.production.dry_run import DryRun
-from sse_indices.production.loading.reference_tables import located
 from sse_indices.quality.checks import check_market
 from sse_indices.quality.findings import Finding, row_by_row, unreadable_bars, unreadable_rows
 from sse_indices.quality.gate import Gate
@@ -91,7 +91,7 @@ def checked_folders(folders: Sequence[Path], settings: Settings) -> tuple[Gate, 
         tables = {name: catalog.table(name) for name in REFERENCE_TABLES if name in catalog.tables}
         if days := catalog.price_days():
             tables[PRICES.name] = catalog.prices(min(days), max(days))
-    return _checked(MemoryMarket(tables), catalog, settings)
+        return _checked(MemoryMarket(tables), catalog, settings)
 
 
 def _checked(market: Market, catalog: Catalog, settings: Settings) -> tuple[Gate, list[Finding]]:
@@ -100,9 +100,10 @@ def _checked(market: Market, catalog: Catalog, settings: Settings) -> tuple[Gate
     findings = [*unreadable, *findings_on(market, catalog.tables, own)]
     faults = [f for f in row_by_row(findings) if f.blocks and not TABLES[f.table].official]
     sound = without_faulty_snapshots(market, findings)
-    return Gate(
-        sound, faults, strict=settings.strict_blocks, tolerance_bp=settings.member_tolerance_bp
-    ), findings
+    now, written = datetime.now(UTC), catalog.written_at(catalog.price_days())
+    arrivals = {day.date(): min(moment, now) for day, moment in written.items()}
+    strict, tolerance = settings.strict_blocks, settings.member_tolerance_bp
+    return Gate(sound, faults, strict=strict, tolerance_bp=tolerance, arrivals=arrivals), findings
 
 
 def inspect(
@@ -125,7 +126,7 @@ def inspect(
         stopping = [f for f in findings if stops_a_run(f, market.price_days.max())]
         rules = calculator(screened(gate.market, gate.faults))
         if not unusable and not market.price_days.empty:
-            lines, stopping = _through_the_gate(DryRun(rules, gate), indices)
+            lines, stopping = _through_the_gate(MemoryRun(rules, gate), indices)
         holding = {(fault, fault.fingerprint) for fault in row_by_row(stopping)}
         others = [f for f in row_by_row(findings) if (f, f.fingerprint) not in holding]
         return [
@@ -143,17 +144,13 @@ def inspect(
         ]
 
 
-def _through_the_gate(dry_run: DryRun, indices: Sequence[Index]) -> tuple[list[Line], list[Finding]]:
+def _through_the_gate(run: MemoryRun, indices: Sequence[Index]) -> tuple[list[Line], list[Finding]]:
     """A line for each index that a run would stop, and the faults that would stop it."""
     lines = []
     faults: dict[object, Finding] = {}
     for index in indices:
         try:
-            holds = [
-                hold
-                for hold in dry_run.of(index).holds
-                if hold.applies_by(dry_run.calculator.last_day.date())
-            ]
+            holds = [hold for hold in run.of(index).holds if hold.applies_by(run.calculator.last_day.date())]
         except DataError as error:
             lines.append(Line("invalid", index.code, str(error)))
             continue

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import TypeVar
 
 import pandas as pd
 
+from sse_indices.engine import loading, run
+from sse_indices.engine.context import Context
+from sse_indices.engine.due import Due
+from sse_indices.engine.index_state import reconcile
+from sse_indices.engine.ledger import Ledger
+from sse_indices.engine.watermark import find_watermark
 from sse_indices.errors import NotReadyError, SseIndicesError
-from sse_indices.production.loading.prices import days_due
-from sse_indices.production.loading.reference_tables import tables_due
-from sse_indices.production.request import Request, chosen_indices, configuration_after
+from sse_indices.production.request import Request, chosen_indices, configuration_after, unseen_settings
 from sse_indices.production.session import Session
-from sse_indices.production.state.due import Due
-from sse_indices.production.state.index_state import reconcile
-from sse_indices.production.state.watermark import find_watermark
 from sse_indices.production.watching.monitoring import calendar_notice
 from sse_indices.production.watching.summary import Summary, summary
 from sse_indices.review.definition import Index
-from sse_indices.store.levels import index_states
+from sse_indices.store.ledger import PostgresLedger
 
 T = TypeVar("T")
 
@@ -29,13 +31,15 @@ def end_of(request: Request) -> pd.Timestamp | None:
 
 
 def _of_index(
-    session: Session, index: Index, request: Request, ask: Callable[[Due], Mapping[Index, list[T]]]
+    session: Session,
+    index: Index,
+    request: Request,
+    ask: Callable[[Context, Index, pd.Timestamp | None], list[T]],
 ) -> list[T]:
     if index not in chosen_indices(session, request):
         return []
     with session.computing(index) as context:
-        reconcile(session, context, index)
-        return ask(Due(context, [index], end_of(request))).get(index, [])
+        return ask(context, index, end_of(request))
 
 
 def refresh_holds(session: Session, request: Request) -> None:
@@ -43,69 +47,61 @@ def refresh_holds(session: Session, request: Request) -> None:
     with suppress(NotReadyError):
         for index in chosen_indices(session, request):
             with session.computing(index) as context:
-                reconcile(session, context, index)
+                reconcile(context, index)
 
 
 def universes(session: Session, request: Request) -> list[str]:
     """Those that a selection which is due will need."""
-
-    def needed(due: Due) -> dict[Index, list[str]]:
-        return {index: due.universes(names) for index, names in due.selections().items()}
-
     indices = chosen_indices(session, request)
-    return sorted({name for index in indices for name in _of_index(session, index, request, needed)})
+    return sorted(
+        {name for index in indices for name in _of_index(session, index, request, run.universes_due)}
+    )
 
 
 def selections(session: Session, index: Index, request: Request) -> Iterator[list[str]]:
     """Ranges of reviews, each to be selected before the next is asked for: one review can outdate a later one."""
     before = None
-    while (names := _of_index(session, index, request, Due.selections)) and names != before:
-        with session.computing(index) as context:
-            known = context.calculator.periods.names(index, int(names[-1][:4]))
-        yield [name for name in known if names[0] <= name <= names[-1]]
-        before = names
+    while (names := _of_index(session, index, request, run.selections_due)) and names != before:
+        yield (before := names)
 
 
 def weights(session: Session, index: Index, request: Request) -> list[str]:
-    return _of_index(session, index, request, Due.weights)
+    return _of_index(session, index, request, partial(run.due_for, stage=Due.weights))
 
 
 def levels(session: Session, index: Index, request: Request) -> list[pd.Timestamp]:
     """The first and the last day, or nothing."""
-    return _of_index(session, index, request, Due.levels)
+    return _of_index(session, index, request, partial(run.due_for, stage=Due.levels))
 
 
 def deliveries(session: Session, index: Index, request: Request) -> list[pd.Timestamp]:
     """The first and the last day, or nothing."""
-    return _of_index(session, index, request, Due.deliveries)
+    return _of_index(session, index, request, partial(run.due_for, stage=Due.deliveries))
 
 
-def has_work(session: Session, request: Request) -> bool:
-    """Whether a run would change anything, leaving aside what it might fetch. A fault is work: the run reports it."""
+def has_work(session: Session, request: Request, *, parse: bool = False) -> bool:
+    """Return whether a run would change anything, leaving aside what it might fetch. It only looks.
+
+    A file that was touched counts as work, unless `parse` has it read. So does a fault: the run reports it.
+    """
     old = session.configuration()
-    if (
-        request.start
-        or request.restate
-        or request.redo_reviews
-        or configuration_after(session, request) != old
-    ):
+    if request.start or request.restate or request.redo_reviews or unseen_settings(session, old) != Request():
         return True
-
-    def anything(due: Due) -> dict[Index, list[bool]]:
-        return {
-            index: [True]
-            for each in (due.selections, due.weights, due.levels, due.deliveries)
-            for index in each()
-        }
-
+    if configuration_after(session, request) != old:
+        return True
+    indices, end = chosen_indices(session, request), end_of(request)
     try:
-        catalog = session.catalog()
-        with session.loading() as connection:
-            if catalog.faults or tables_due(connection, catalog):
+        with session.reading() as ledger:
+            if _has_inputs_due(session, ledger, end, parse):
                 return True
-        if len(days_due(session, end_of(request))):
-            return True
-        return any(_of_index(session, index, request, anything) for index in chosen_indices(session, request))
+            context = session.contexts.on(ledger)
+            for index in indices:
+                reconcile(context, index)
+            due = Due(context, indices, end)
+            if due.selections() or due.weights() or due.levels() or due.deliveries():
+                return True
+            # A hold that has come or gone is news too.
+            return ledger.base is not None and _held(ledger) != _held(ledger.base)
     except NotReadyError:
         # The inputs are held, and nothing can be computed until they change.
         return False
@@ -113,27 +109,58 @@ def has_work(session: Session, request: Request) -> bool:
         return True
 
 
+def _held(ledger: Ledger) -> set[object]:
+    return {
+        (code, each.hold.date, each.hold.message) for code, holds in ledger.holds.items() for each in holds
+    }
+
+
+def _has_inputs_due(session: Session, ledger: Ledger, end: pd.Timestamp | None, parse: bool) -> bool:
+    from sse_indices.sources.catalog import folders_signature
+
+    if loading.unchecked_tables(ledger) or ledger.loaded_days()[1]:
+        return True
+    if not parse:
+        signature = folders_signature(session.folders(), session.workspace.settings.mappings)
+        return signature != ledger.configuration.signature
+    catalog = session.catalog()
+    return bool(
+        catalog.faults or loading.tables_due(ledger, catalog) or len(loading.days_due(ledger, catalog, end))
+    )
+
+
 def outcome(session: Session, request: Request) -> Summary:
     """The summary of a run. Whatever the reason, prices that gave no level are among its problems."""
-    indices, market = chosen_indices(session, request), session.market()
-    with session.database.transaction() as connection:
-        states, watermark = index_states(connection), find_watermark(connection, market)
-    told, loaded = summary(session, indices, request.end), market.price_days
+    indices = chosen_indices(session, request)
+    told = summary(session, indices, request.end)
+    with session.database.snapshot() as connection:
+        notes, problems = shortfalls(
+            PostgresLedger(connection, session.market), indices, request, told.problems
+        )
+    return Summary([*notes, *told.notes], problems)
+
+
+def shortfalls(
+    ledger: Ledger, indices: Sequence[Index], request: Request, held: list[str]
+) -> tuple[list[str], list[str]]:
+    """Notes on the indices that cannot start yet and on the calendar, and the run's problems: `held`, or else why
+    some prices gave no level."""
+    market = ledger.market()
+    watermark, loaded = find_watermark(ledger, market), market.price_days
     if loaded.empty:
-        return told
-    known = [(index, states[index.code]) for index in indices if index.code in states]
+        return [], held
+    known = [ledger.indices[index.code] for index in indices if index.code in ledger.indices]
     notes = [
-        f"{index.name} can start on {state['start_date']}, when it has the prices it needs."
-        for index, state in known
-        if state["start_date"] > loaded[-1].date()
+        f"{state.name} can start on {state.start_date}, when it has the prices it needs."
+        for state in known
+        if state.start_date > loaded[-1].date()
     ]
     notes += filter(None, [calendar_notice(market.calendar, loaded[-1])])
     asked = loaded[loaded <= (end_of(request) or loaded[-1])]
-    problems = told.problems
-    if not problems and len(asked) and (watermark.last_day is None or watermark.last_day < asked[-1]):
-        problems = [watermark.why]
-    elif not problems and request.end is None and not any(state["last_day"] for _, state in known):
-        problems = [
+    if not held and len(asked) and (watermark.last_day is None or watermark.last_day < asked[-1]):
+        return notes, [watermark.why]
+    if not held and request.end is None and not any(state.last_day for state in known):
+        return notes, [
             "No level could be published: an index needs a whole review window of prices, then its review."
         ]
-    return Summary([*notes, *told.notes], problems)
+    return notes, held

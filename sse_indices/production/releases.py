@@ -8,13 +8,17 @@ from contextlib import contextmanager
 from datetime import date
 from typing import Protocol
 
-from sqlalchemy import Connection
+import pandas as pd
 
+from sse_indices.engine import rulings
+from sse_indices.engine.ledger import Ledger
+from sse_indices.engine.staleness import freeze_if_upgraded
+from sse_indices.engine.state import Release
 from sse_indices.errors import UsageError
-from sse_indices.store import locks, releases
+from sse_indices.store import locks
 from sse_indices.store.database import Database
+from sse_indices.store.ledger import PostgresLedger
 from sse_indices.store.rows import Rows
-from sse_indices.store.staleness import freeze_if_upgraded
 
 
 class HasDatabase(Protocol):
@@ -39,9 +43,9 @@ def release(
         raise UsageError("Give one date, or a start and an end, but not both.")
     if start and end and start > end:
         raise UsageError(f"The start, {start}, is after the end, {end}.")
-    with _ruling(session.database) as connection:
-        return releases.release(
-            connection,
+    with _ruling(session.database) as ledger:
+        released = rulings.release(
+            ledger,
             day,
             table,
             reason,
@@ -51,12 +55,23 @@ def release(
             check=check,
             code=code and stock_code(code),
         )
+    return releases_as_rows(released)
+
+
+def releases_as_rows(releases: list[Release]) -> Rows:
+    columns = ("date", "table_name", "check_name", "code", "message", "reason")
+    return Rows(columns, [[getattr(each, name) for name in columns] for each in releases])
 
 
 def set_aside(session: HasDatabase, *, code: str, day: date, reason: str, user: str) -> Rows:
     """Do without one bar: the stock counts as suspended that day."""
-    with _ruling(session.database) as connection:
-        return releases.set_bar_aside(connection, stock_code(code), day, reason, user)
+    with _ruling(session.database) as ledger:
+        return bar_as_rows(rulings.set_bar_aside(ledger, stock_code(code), day, reason, user), reason)
+
+
+def bar_as_rows(bar: pd.DataFrame, reason: str) -> Rows:
+    columns = ["date", "code", "close", "prev_close", "volume", "amount"]
+    return Rows.of(bar[columns].astype({"volume": "Int64"}).assign(reason=reason.strip()))
 
 
 def stock_code(code: str) -> str:
@@ -65,8 +80,9 @@ def stock_code(code: str) -> str:
 
 
 @contextmanager
-def _ruling(database: Database) -> Iterator[Connection]:
+def _ruling(database: Database) -> Iterator[Ledger]:
     with database.transaction() as connection:
         locks.lock_for_transaction(connection, locks.INPUTS)
-        freeze_if_upgraded(connection)
-        yield connection
+        ledger = PostgresLedger(connection)
+        freeze_if_upgraded(ledger)
+        yield ledger

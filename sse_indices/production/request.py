@@ -8,17 +8,19 @@ from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
+from sse_indices.engine.index_state import is_edited, mark_asked_for
+from sse_indices.engine.ledger import Ledger
+from sse_indices.engine.staleness import mark_stale
+from sse_indices.engine.state import BEGINNING, Invalidation
 from sse_indices.errors import DataError, InputError, UsageError
 from sse_indices.model.tables import CORE_TABLES, TABLES
 from sse_indices.production.loading.fetching import fetch
 from sse_indices.production.session import Report, Session
-from sse_indices.production.state.requests import mark_asked_for
 from sse_indices.review.definition import Index
-from sse_indices.sources.vendors import VENDORS, in_override_order
+from sse_indices.sources.vendors import VENDORS, find_vendor, in_override_order
 from sse_indices.store.configuration import Configuration, remember
 from sse_indices.store.inputs import price_day_states, table_states
-from sse_indices.store.levels import index_states
-from sse_indices.store.staleness import BEGINNING, Invalidation, mark_stale
+from sse_indices.store.levels import index_states, read_indices
 
 NO_SOURCE = "none"
 # Someone who deletes one of these files may think that its rows are gone.
@@ -57,8 +59,10 @@ def sources_of(configuration: Configuration) -> list[str]:
 def configuration_after(session: Session, request: Request) -> Configuration:
     """What the workspace would remember. It stores nothing, and raises if the request is to be refused."""
     old = session.configuration()
-    other_sources = _sources_named(request) or (
-        request.folders and not set(map(_named, request.folders)) & set(old.folders)
+    other_sources = (
+        unseen_settings(session, old) != Request()
+        or _sources_named(request)
+        or (request.folders and not set(map(_named, request.folders)) & set(old.folders))
     )
     if old.generated and other_sources and not request.generated:
         raise UsageError(
@@ -72,7 +76,7 @@ def configuration_after(session: Session, request: Request) -> Configuration:
         request.official_weights, old.official_weights and request.official_members is not False
     )
     new = replace(
-        _with_sources(session, old, request),
+        _with_settings(session, old, request),
         rule_set=request.rule_set or old.rule_set,
         official_members=_given_or(request.official_members, old.official_members),
         official_weights=weights,
@@ -92,21 +96,26 @@ def configuration_after(session: Session, request: Request) -> Configuration:
 
 
 def scan_sources(
-    session: Session, new: Configuration, indices: Sequence[Index], report: Report
+    session: Session,
+    new: Configuration,
+    indices: Sequence[Index],
+    report: Report,
+    folders: list[Path] | None = None,
 ) -> list[date]:
     """Report what the files lack or leave out, and raise if they cannot serve. Returns the days with prices."""
     with session.database.transaction() as connection:
         tables, stored_days = table_states(connection), price_day_states(connection).index
-    held = {*tables.index, *(["prices"] if len(stored_days) else [])}
-    catalog = session.catalog(session.folders(new))
+    stored = {*tables.index, *(["prices"] if len(stored_days) else [])}
+    folders = session.folders(new) if folders is None else folders
+    catalog = session.catalog(folders)
     for note in catalog.notes:
         report(note)
     if catalog.faults:
         raise InputError(catalog.faults)
     needed = [*CORE_TABLES, *(name for index in indices for name in index.needs)]
-    if missing := [name for name in dict.fromkeys(needed) if name not in held | catalog.tables]:
+    if missing := [name for name in dict.fromkeys(needed) if name not in stored | catalog.tables]:
         raise DataError(
-            f"No file in {', '.join(map(str, session.folders(new)))} supplies: {', '.join(missing)}. "
+            f"No file in {', '.join(map(str, folders))} supplies: {', '.join(missing)}. "
             "`sse-indices check --data DIR` says what was recognised."
         )
     for name in _RULINGS:
@@ -147,20 +156,29 @@ def register(session: Session, request: Request, indices: Sequence[Index]) -> No
     old, new = session.configuration(), configuration_after(session, request)
     _report_gone(session, old, new)
     span = scan_sources(session, new, indices, session.report)
-    with session.loading() as connection:
-        remember(connection, **vars(replace(new, first_day=min(span), last_day=max(span))))
-        if new.rules != old.rules:
-            cause = f"the rules changed from {old.rules} to {new.rules}"
-            mark_stale(connection, Invalidation(effectives=BEGINNING, levels=BEGINNING), cause, redo=True)
-        mark_asked_for(
-            session,
-            connection,
-            indices,
-            start=request.start,
-            restate=request.restate,
-            redo_reviews=request.redo_reviews,
-        )
-        connection.commit()
+    with session.recording() as ledger:
+        apply(session, ledger, request, new, indices, span)
+
+
+def apply(
+    session: Session,
+    ledger: Ledger,
+    request: Request,
+    new: Configuration,
+    indices: Sequence[Index],
+    span: list[date],
+) -> None:
+    """Have the ledger remember the sources and rules, and mark what the request wants worked out again."""
+    old = ledger.configuration
+    ledger.remember(replace(new, first_day=min(span), last_day=max(span), signature=old.signature))
+    if new.rules != old.rules:
+        cause = f"the rules changed from {old.rules} to {new.rules}"
+        mark_stale(ledger, Invalidation(effectives=BEGINNING, levels=BEGINNING), cause, redo=True)
+    start, restate, redo = request.start, request.restate, request.redo_reviews
+    mark_asked_for(
+        ledger, session.registry.definitions, indices, start=start, restate=restate, redo_reviews=redo
+    )
+    ledger.commit()
 
 
 def fetch_and_register(session: Session, request: Request, indices: Sequence[Index]) -> None:
@@ -173,9 +191,8 @@ def fetch_and_register(session: Session, request: Request, indices: Sequence[Ind
 def edited(session: Session, indices: Sequence[Index]) -> list[Index]:
     """Those whose file has changed since their levels were published."""
     with session.database.transaction() as connection:
-        published = {code: state["definition"] for code, state in index_states(connection).items()}
-    now = session.registry.definitions
-    return [index for index in indices if published.get(index.code, now[index.code]) != now[index.code]]
+        states, now = read_indices(connection), session.registry.definitions
+    return [index for index in indices if is_edited(states.get(index.code), now[index.code])]
 
 
 def _given_or(given: bool | None, remembered: bool) -> bool:
@@ -188,6 +205,25 @@ def _named(folder: Path) -> str:
 
 def _sources_named(request: Request) -> list[str]:
     return in_override_order(name for name in (request.vendor, *request.sources) if name != NO_SOURCE)
+
+
+def unseen_settings(session: Session, configuration: Configuration) -> Request:
+    """What the settings `data` and `sources` name and the workspace does not remember yet, as a request."""
+    settings = session.workspace.settings
+    for name in settings.sources:
+        find_vendor(name)
+    new_folders = not set(map(_named, settings.data)) <= set(configuration.folders)
+    new_sources = not set(settings.sources) <= set(sources_of(configuration))
+    return (
+        Request(folders=settings.data, sources=settings.sources) if new_folders or new_sources else Request()
+    )
+
+
+def _with_settings(session: Session, old: Configuration, request: Request) -> Configuration:
+    """The settings' sources count as if an earlier run had named them, and their folders are never dropped."""
+    new = _with_sources(session, _with_sources(session, old, unseen_settings(session, old)), request)
+    missing = [folder for folder in map(_named, session.workspace.settings.data) if folder not in new.folders]
+    return replace(new, folders=[*missing, *new.folders])
 
 
 def _with_sources(session: Session, old: Configuration, request: Request) -> Configuration:

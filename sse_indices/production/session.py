@@ -2,54 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
-import pandas as pd
 from sqlalchemy import Connection
 
 from sse_indices.calculator import Calculator
+from sse_indices.engine.context import Context, Contexts
+from sse_indices.engine.faults import recheck_for_suites, recheck_older_findings
+from sse_indices.engine.ledger import Ledger
+from sse_indices.engine.memory import MemoryLedger
+from sse_indices.engine.staleness import freeze_if_upgraded
+from sse_indices.engine.watermark import Watermark
 from sse_indices.environment.suites import suite_digests
 from sse_indices.environment.workspace import Workspace
-from sse_indices.errors import NotReadyError, UsageError
-from sse_indices.model.market import Market, MemoryMarket
-from sse_indices.production.records import StoredRecords
+from sse_indices.errors import UsageError
+from sse_indices.model.market import MemoryMarket
 from sse_indices.production.registry import Registry, with_parents
-from sse_indices.production.state.watermark import Watermark, find_watermark
 from sse_indices.quality.gate import Gate
-from sse_indices.quality.screening import screened
 from sse_indices.review.definition import Index
-from sse_indices.review.schedule import RuleSet
 from sse_indices.sources.vendors import in_override_order
 from sse_indices.store import locks
 from sse_indices.store.configuration import Configuration, read_configuration
 from sse_indices.store.database import Database, open_database
-from sse_indices.store.findings import standing_faults
 from sse_indices.store.inputs import table_versions
-from sse_indices.store.releases import suspended_bars
-from sse_indices.store.staleness import freeze_if_upgraded, recheck_older_findings
+from sse_indices.store.ledger import PostgresLedger
 from sse_indices.store.stored_market import StoredMarket
-from sse_indices.store.suites import recheck_for_suites
 
 if TYPE_CHECKING:
     from sse_indices.sources.catalog import Catalog
 
 Report = Callable[[str], None]
+L = TypeVar("L", bound=Ledger)
 
 
-@dataclass(frozen=True)
-class CalculationContext:
-    """The inputs, locked for one step. Its calculator sees only checked days, without the rows set aside."""
+class CalculationContext(Context):
+    """The engine's context on a workspace, with the connection that has its locks."""
 
     connection: Connection
-    calculator: Calculator
-    watermark: Watermark
-    gate: Gate = field(default_factory=lambda: Gate(MemoryMarket({}), ()))
+
+    def __init__(
+        self,
+        connection: Connection,
+        calculator: Calculator,
+        watermark: Watermark,
+        gate: Gate | None = None,
+        ledger: Ledger | None = None,
+        definitions: Mapping[str, str] | None = None,
+    ) -> None:
+        gate, ledger = gate or Gate(MemoryMarket({}), ()), ledger or PostgresLedger(connection)
+        super().__init__(ledger, calculator, watermark, gate, definitions or {})
+        self.connection = connection
+
+
+def _locks_of(indices: Iterable[Index]) -> list[str]:
+    """In the one order in which locks are taken, so that no two steps can deadlock."""
+    return [locks.INPUTS, locks.UNIVERSE, *(index.code for index in with_parents(indices))]
 
 
 class Session:
@@ -58,7 +70,6 @@ class Session:
         # What the steps of this process have warned of, for the summary at its end.
         self.warnings: list[str] = []
         self.opened_at = datetime.now(UTC)
-        self._screened: tuple[object, Gate, Market] | None = None
         self._market = StoredMarket(database.engine)
         self._versions: dict[str, int] = {}
         self._catalog: tuple[str, Catalog] | None = None
@@ -86,13 +97,20 @@ class Session:
 
     def folders(self, configuration: Configuration | None = None) -> list[Path]:
         """The downloads come first, so that the user's own folders override them."""
-        configuration = configuration or self.configuration()
+        configuration, settings = configuration or self.configuration(), self.workspace.settings
+        if not (configuration.folders or configuration.vendor or configuration.sources):
+            # No run has taken them over from the settings yet.
+            return [*map(self.workspace.folder, in_override_order(settings.sources)), *settings.data]
         downloaded = map(
             self.workspace.folder, in_override_order([configuration.vendor, *configuration.sources])
         )
         return [*downloaded, *map(Path, configuration.folders)]
 
     def catalog(self, folders: list[Path] | None = None) -> Catalog:
+        return self.signed_catalog(folders)[1]
+
+    def signed_catalog(self, folders: list[Path] | None = None) -> tuple[str, Catalog]:
+        """The files as they are now, read once, and a signature that changes when any of them does."""
         from sse_indices.sources.catalog import Catalog, folders_signature
 
         folders = self.folders() if folders is None else folders
@@ -102,61 +120,66 @@ class Session:
         signature = folders_signature(folders, mappings)
         if self._catalog is None or self._catalog[0] != signature:
             self._catalog = signature, Catalog(folders, self.workspace.folder("cache"), self.report, mappings)
-        return self._catalog[1]
+        return self._catalog
+
+    @cached_property
+    def contexts(self) -> Contexts:
+        return Contexts(self.workspace.settings, self.registry.definitions)
 
     @contextmanager
-    def loading(self) -> Iterator[Connection]:
-        """Holds an exclusive lock on the inputs."""
+    def recording(self) -> Iterator[PostgresLedger]:
+        """The ledger, for changing the inputs under an exclusive lock."""
         with locks.holding(
             self.database.engine, exclusive=[locks.INPUTS], waiting=self._waiting
         ) as connection:
-            freeze_if_upgraded(connection)
-            recheck_older_findings(connection)
-            recheck_for_suites(connection, suite_digests(self.workspace.home / "suites"))
-            connection.commit()
-            yield connection
+            yield self._caught_up(PostgresLedger(connection, self.market))
+
+    @contextmanager
+    def loading(self) -> Iterator[Connection]:
+        """The connection of `recording`."""
+        with self.recording() as ledger:
+            yield ledger.connection
+
+    @contextmanager
+    def reading(self) -> Iterator[MemoryLedger]:
+        """A ledger in memory over the workspace, which stands still meanwhile. PostgreSQL refuses any write."""
+        with self._read_only() as connection:
+            yield self._caught_up(MemoryLedger(PostgresLedger(connection, self.market)))
 
     @contextmanager
     def computing(self, writes: Index | str | None = None) -> Iterator[CalculationContext]:
-        """Holds an exclusive lock on one index, or on the universe. With neither it only reads, under shared locks."""
-        if isinstance(writes, Index):
-            *parents, own = [index.code for index in with_parents([writes])]
-            shared, exclusive = [locks.INPUTS, locks.UNIVERSE, *parents], [own]
-        elif writes:
-            shared, exclusive = [locks.INPUTS], [writes]
-        else:
-            shared, exclusive = [locks.INPUTS, locks.UNIVERSE, *(index.code for index in self.registry)], []
-        engine = self.database.engine
-        with self.database.transaction() as connection:
-            freeze_if_upgraded(connection)
-        with locks.holding(engine, shared=shared, exclusive=exclusive, waiting=self._waiting) as connection:
-            market, configuration = self.market(), read_configuration(connection)
-            watermark = find_watermark(connection, market)
-            if watermark.last_day is None:
-                raise NotReadyError(watermark.why)
-            gate, sound = self._gate(connection, market)
-            calculator = Calculator(
-                sound,
-                RuleSet(configuration.rule_set),
-                official_members=configuration.official_members,
-                last_day=pd.Timestamp(watermark.last_day),
-                records=StoredRecords(connection, sound),
-                official_weights=configuration.official_weights,
-                official_float=configuration.official_float,
-            )
-            yield CalculationContext(connection, calculator, watermark, gate)
+        """A stage's context, under an exclusive lock on one index or on the universe. With neither it only reads."""
+        if writes is None:
+            with self._read_only() as connection:
+                yield self._context(connection, MemoryLedger(PostgresLedger(connection, self.market)))
+            return
+        *shared, own = [locks.INPUTS, writes] if isinstance(writes, str) else _locks_of([writes])
+        with locks.holding(
+            self.database.engine, shared=shared, exclusive=[own], waiting=self._waiting
+        ) as connection:
+            yield self._context(connection, PostgresLedger(connection, self.market))
 
-    def _gate(self, connection: Connection, market: Market) -> tuple[Gate, Market]:
-        """The gate and the screened market. Steps share them until the inputs or their faults change."""
-        faults, suspended = standing_faults(connection), suspended_bars(connection)
-        key = market, faults, [fault.fingerprint for fault in faults], suspended
-        if self._screened is None or self._screened[0] != key:
-            settings, given = self.workspace.settings, screened(market, (), suspended)
-            gate = Gate(
-                given, faults, strict=settings.strict_blocks, tolerance_bp=settings.member_tolerance_bp
-            )
-            self._screened = key, gate, screened(given, faults)
-        return self._screened[1:]
+    def _context(self, connection: Connection, ledger: Ledger) -> CalculationContext:
+        freeze_if_upgraded(ledger)
+        ledger.commit()
+        own = self.contexts.on(ledger)
+        return CalculationContext(
+            connection, own.calculator, own.watermark, own.gate, ledger, own.definitions
+        )
+
+    @contextmanager
+    def _read_only(self) -> Iterator[Connection]:
+        engine = self.database.engine.execution_options(postgresql_readonly=True)
+        with locks.holding(engine, shared=_locks_of(self.registry), waiting=self._waiting) as connection:
+            yield connection
+
+    def _caught_up(self, ledger: L) -> L:
+        """Note what an upgrade, or an edit of the user's suites, has changed since the last run."""
+        freeze_if_upgraded(ledger)
+        recheck_older_findings(ledger)
+        recheck_for_suites(ledger, suite_digests(self.workspace.home / "suites"))
+        ledger.commit()
+        return ledger
 
     def _waiting(self) -> None:
         self.report("Waiting for another run to finish its step.")

@@ -11,7 +11,8 @@ The pipeline, `check` and `calculate` all ask this one class. It reads no databa
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, datetime
 from functools import cached_property
 from itertools import takewhile
 from typing import NamedTuple
@@ -50,9 +51,16 @@ class Gate:
     """
 
     def __init__(
-        self, market: Market, faults: Sequence[Finding], *, strict: bool = False, tolerance_bp: float = 25.0
+        self,
+        market: Market,
+        faults: Sequence[Finding],
+        *,
+        strict: bool = False,
+        tolerance_bp: float = 25.0,
+        arrivals: Mapping[date, datetime] | None = None,
     ) -> None:
         self.market, self.faults, self.strict, self.tolerance_bp = market, faults, strict, tolerance_bp
+        self.arrivals: Mapping[date, datetime] = arrivals or {}
         self._holds: dict[object, tuple[pd.DataFrame, list[Hold]]] = {}
 
     @cached_property

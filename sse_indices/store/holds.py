@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any
 
-from sqlalchemy import Connection, text
+from sqlalchemy import Connection, Row, text
 
+from sse_indices.engine.state import FoundBy as FoundBy
+from sse_indices.engine.state import HoldRecord
 from sse_indices.quality.findings import Finding, Hold, Severity
-
-# The stage that finds a hold. Those of `inputs` follow from the findings and the stored selections.
-FoundBy = Literal["inputs", "selection", "levels"]
 
 
 def holds(connection: Connection, index_code: str | None = None) -> list[Hold]:
@@ -24,53 +24,44 @@ def holds(connection: Connection, index_code: str | None = None) -> list[Hold]:
         ),
         {"code": index_code},
     )
-    return [
-        Hold(
-            row.index_code,
-            row.date,
-            row.message,
-            row.severity
-            and Finding(
-                row.table_name,
-                row.check_name,
-                Severity(row.severity),
-                row.fault_date,
-                row.code,
-                "",
-                row.fingerprint,
-            ),
-            row.review,
-            row.location,
-        )
-        for row in rows
-    ]
+    return [_hold(row, row.location) for row in rows]
 
 
-def replace_holds(
-    connection: Connection, index_code: str, found_by: FoundBy, found: Sequence[Hold], settings: str
-) -> None:
-    """It also forgets what any stage found under other `settings`."""
-    key = {"index_code": index_code, "found_by": found_by, "settings": settings}
-    connection.execute(
-        text(
-            "DELETE FROM holds WHERE index_code = :index_code AND (found_by = :found_by OR settings <> :settings)"
-        ),
-        key,
+def read_holds(connection: Connection) -> dict[str, list[HoldRecord]]:
+    """Each index's own holds, as the stages recorded them."""
+    found = defaultdict(list)
+    for row in connection.execute(
+        text("SELECT * FROM holds ORDER BY date NULLS FIRST, fault_date, check_name, code")
+    ):
+        found[row.index_code].append(HoldRecord(_hold(row), row.found_by, row.settings))
+    return dict(found)
+
+
+def _hold(row: Row[Any], location: str | None = None) -> Hold:
+    about = row.fault_date, row.code, "", row.fingerprint or ""
+    fault = row.severity and Finding(row.table_name, row.check_name, Severity(row.severity), *about)
+    return Hold(row.index_code, row.date, row.message, fault, row.review, location)
+
+
+def as_row(record: HoldRecord) -> dict[str, object]:
+    hold = record.hold
+    return (
+        {name: getattr(hold.fault, name, None) for name in ("table", "check", "day", "code", "fingerprint")}
+        | {"severity": hold.fault and hold.fault.severity.value}
+        | {"date": hold.date, "message": hold.message, "review": hold.review}
+        | {"found_by": record.found_by, "settings": record.settings}
     )
-    if found:
+
+
+def write_holds(connection: Connection, index_code: str, records: Sequence[HoldRecord]) -> None:
+    """Replace the index's own holds."""
+    key = {"index_code": index_code}
+    connection.execute(text("DELETE FROM holds WHERE index_code = :index_code"), key)
+    if records:
         connection.execute(
             text(
                 "INSERT INTO holds VALUES (:index_code, :date, :message, :review, :found_by, :settings, :table, "
                 ":check, :severity, :day, :code, :fingerprint)"
             ),
-            [
-                {
-                    name: getattr(hold.fault, name, None)
-                    for name in ("table", "check", "day", "code", "fingerprint")
-                }
-                | {"severity": hold.fault and hold.fault.severity.value}
-                | {"date": hold.date, "message": hold.message, "review": hold.review}
-                | key
-                for hold in found
-            ],
+            [as_row(record) | key for record in records],
         )

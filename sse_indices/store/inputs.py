@@ -2,48 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from datetime import date
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pandas as pd
 from sqlalchemy import Connection, text
 
-from sse_indices.model.tables import Kind, Table
+from sse_indices.engine.difference import Difference as Difference
+from sse_indices.engine.state import TableState
 from sse_indices.store.bulk import copy_in, read_frame
-
-
-@dataclass(frozen=True)
-class Difference:
-    """A corrected row is in both."""
-
-    table: Table
-    gone: pd.DataFrame
-    new: pd.DataFrame
-
-    @classmethod
-    def between(cls, table: Table, stored: pd.DataFrame, given: pd.DataFrame) -> Difference:
-        given = given.assign(**{c.name: given[c.name].round() for c in table.columns if c.kind is Kind.COUNT})
-        if stored.empty:
-            return cls(table, stored, given)
-        same = pd.concat([stored, given], ignore_index=True).duplicated(keep=False).to_numpy()
-        return cls(table, stored[~same[: len(stored)]], given[~same[len(stored) :]])
-
-    @property
-    def empty(self) -> bool:
-        return self.gone.empty and self.new.empty
-
-    @property
-    def rows(self) -> pd.DataFrame:
-        return pd.concat([self.gone, self.new], ignore_index=True)
-
-    @property
-    def withdrawn(self) -> int:
-        """Rows that go with no row of the same key in their place."""
-        replaced = self.rows.duplicated(list(self.table.key), keep=False).to_numpy()[: len(self.gone)]
-        return int(np.count_nonzero(~replaced))
 
 
 def write_difference(connection: Connection, difference: Difference, run_id: str) -> None:
@@ -76,14 +45,6 @@ def write_difference(connection: Connection, difference: Difference, run_id: str
     copy_in(connection, table.name, difference.new, load_id=load_id)
 
 
-def read_issues(connection: Connection) -> pd.DataFrame:
-    return read_frame(connection, "SELECT code, ex_date FROM actions WHERE bonus <> 0 OR rights > 0")
-
-
-def stocks_with_names(connection: Connection) -> list[str]:
-    return list(connection.scalars(text("SELECT DISTINCT code FROM names")))
-
-
 def table_versions(connection: Connection) -> dict[str, int]:
     """Each table's last load."""
     rows = connection.execute(
@@ -96,18 +57,25 @@ def table_states(connection: Connection) -> pd.DataFrame:
     return read_frame(connection, "SELECT * FROM table_states").set_index("table_name")
 
 
-def set_table_state(connection: Connection, name: str, fingerprint: str, rows: int) -> None:
+def read_tables(connection: Connection) -> dict[str, TableState]:
+    rows = connection.execute(text("SELECT table_name, fingerprint, row_count, checked FROM table_states"))
+    return {name: TableState(*state) for name, *state in rows}
+
+
+def write_table(connection: Connection, name: str, state: TableState) -> None:
     connection.execute(
         text(
-            "INSERT INTO table_states VALUES (:name, :fingerprint, :rows, false) ON CONFLICT (table_name) "
-            "DO UPDATE SET fingerprint = :fingerprint, row_count = :rows"
+            "INSERT INTO table_states VALUES (:name, :fingerprint, :row_count, :checked) ON CONFLICT (table_name) "
+            "DO UPDATE SET fingerprint = :fingerprint, row_count = :row_count, checked = :checked"
         ),
-        {"name": name, "fingerprint": fingerprint, "rows": rows},
+        vars(state) | {"name": name},
     )
 
 
 def price_day_states(connection: Connection) -> pd.DataFrame:
-    return read_frame(connection, "SELECT * FROM price_days ORDER BY date").set_index("date")
+    return read_frame(
+        connection, "SELECT date, digest, row_count, traded, checked FROM price_days ORDER BY date"
+    ).set_index("date")
 
 
 def loaded_days(connection: Connection) -> tuple[np.ndarray, date | None]:
@@ -121,17 +89,23 @@ def loaded_days(connection: Connection) -> tuple[np.ndarray, date | None]:
     return np.frombuffer(packed or b"", ">i4").astype(np.int64), unchecked
 
 
-def set_price_days(connection: Connection, digests: Mapping[pd.Timestamp, str], bars: pd.DataFrame) -> None:
-    """Record the days as loaded and not yet checked."""
-    days = pd.DatetimeIndex(list(digests)).as_unit("us")
-    volumes = bars.groupby("date")["volume"].agg(["size", "max"]).reindex(days, fill_value=0)
-    forget_price_days(connection, [day.date() for day in days])
-    states = {"date": days, "digest": list(digests.values()), "row_count": volumes["size"].to_numpy()}
-    copy_in(
-        connection,
-        "price_days",
-        pd.DataFrame(states | {"traded": volumes["max"].to_numpy() > 0}),
-        checked=False,
+def read_arrivals(connection: Connection) -> dict[date, datetime]:
+    rows = connection.execute(text("SELECT date, arrived_at FROM price_days WHERE arrived_at IS NOT NULL"))
+    return {day: moment.astimezone(UTC) for day, moment in rows}
+
+
+def write_price_days(connection: Connection, days: pd.DataFrame, withdrawn: Collection[date] = ()) -> None:
+    forget_price_days(connection, [*pd.DatetimeIndex(days.index).date, *withdrawn])
+    copy_in(connection, "price_days", days.reset_index())
+
+
+def mark_days(connection: Connection, spans: Sequence[tuple[date, date]], checked: bool) -> None:
+    connection.execute(
+        text(
+            "UPDATE price_days SET checked = :checked FROM unnest(CAST(:starts AS date[]), CAST(:ends AS date[])) "
+            "s(first, last) WHERE checked <> :checked AND date BETWEEN s.first AND s.last"
+        ),
+        {"checked": checked, "starts": [start for start, _ in spans], "ends": [end for _, end in spans]},
     )
 
 

@@ -15,11 +15,8 @@ if TYPE_CHECKING:
     from sse_indices.sources.catalog import Catalog
 
 
-def record_load(
-    connection: Connection, catalog: Catalog, table: str, days: Iterable[date] | None = None
-) -> None:
-    """Note the files behind the table's latest load, in that load's transaction. A load of prices gives its `days`."""
-    load_id = connection.scalar(text("SELECT max(load_id) FROM loads WHERE table_name = :t"), {"t": table})
+def files_of_load(catalog: Catalog, table: str, days: Iterable[date] | None = None) -> pd.DataFrame:
+    """The files behind a load of one table. A load of prices gives its `days`."""
     spans = dict.fromkeys(catalog.files_behind(table)) if days is None else catalog.price_files(days)
     # A folder that is given twice lists its files twice.
     rows = {
@@ -27,7 +24,13 @@ def record_load(
         for file, span in spans.items()
     }
     columns = ["path", "sha256", "bytes", "modified_at", "first_day", "last_day"]
-    copy_in(connection, "load_files", pd.DataFrame(list(rows.values()), columns=columns), load_id=load_id)
+    return pd.DataFrame(list(rows.values()), columns=columns)
+
+
+def write_load_files(connection: Connection, table: str, files: pd.DataFrame) -> None:
+    """Note the files of the table's latest load, in that load's transaction."""
+    load_id = connection.scalar(text("SELECT max(load_id) FROM loads WHERE table_name = :t"), {"t": table})
+    copy_in(connection, "load_files", files, load_id=load_id)
 
 
 def record_publication(connection: Connection, index_code: str, published_at: datetime) -> None:

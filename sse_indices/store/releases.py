@@ -3,27 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import fields, replace
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection, text
 
-from sse_indices.errors import DataError, UsageError
+from sse_indices.engine.state import FindingRecord, Release
 from sse_indices.model.tables import PRICES, TABLES
-from sse_indices.store.configuration import read_configuration
 from sse_indices.store.rows import Rows, query
-from sse_indices.store.staleness import (
-    OFFICIAL_LISTS,
-    Invalidation,
-    invalidation_of_list,
-    mark_stale,
-    outdate_for_faults,
-    recheck_days,
-    recheck_tables,
-    thaw_members,
-)
 
-_RELEASED = ("date", "table_name", "check_name", "code", "message")
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COLUMNS = [each.name for each in fields(Release)]
 # Checks that were part of another one when releases had no fingerprint.
 _FORMER_CHECKS = {"adjusted_prices": "ignored_actions"}
 
@@ -34,121 +27,70 @@ def describe(block: dict[str, object]) -> str:
     return f"{block['date'] or 'every day'}, {block['table_name']}: {message}{where}"
 
 
-def release(
-    connection: Connection,
-    day: date | None,
-    table: str | None,
-    reason: str,
-    user: str,
-    *,
-    start: date | None = None,
-    end: date | None = None,
-    check: str | None = None,
-    code: str | None = None,
-) -> Rows:
-    """Let faulty rows through as true. With nothing chosen: those of the first day that holds an index.
-
-    Of one `day`, only the rows that hold an index are released, if there are any: a run has shown those.
-    """
-    if not reason.strip():
-        raise UsageError("A release needs a reason.")
-    standing = query(
-        connection,
-        "SELECT * FROM sse.findings WHERE standing AND (table_name NOT LIKE 'official%' OR table_name = :table) "
-        "ORDER BY blocking DESC, date NULLS FIRST, code",
-        table=table or "",
-    ).records()
-    chosen = [
-        row
-        for row in standing
-        if table in (None, row["table_name"])
-        and check in (None, row["check_name"])
-        and code in (None, row["code"])
-        and day in (None, row["date"])
-        and not ((start or end) and not (start or date.min) <= (row["date"] or date.min) <= (end or date.max))
+def read_releases(connection: Connection) -> list[Release]:
+    return [
+        Release(**row) for row in query(connection, f"SELECT {', '.join(_COLUMNS)} FROM releases").records()
     ]
-    if not (day or table or start or end or check or code):
-        chosen = [row for row in chosen if row["blocking"] and row["date"] == chosen[0]["date"]]
-    elif not (start or end or check):
-        chosen = [row for row in chosen if row["blocking"]] or chosen
-    if not chosen:
-        where = "".join(
-            f" {word} {value}" for word, value in (("on", day), ("in", table), ("by", check)) if value
-        )
-        where += f" from {start or 'the start'} to {end or 'the end'}" if start or end else ""
-        first = f" The first block is {describe(standing[0])}" if standing and standing[0]["blocking"] else ""
-        raise DataError(f"Nothing{f' of {code}' if code else ''} is blocked{where}.{first}")
-    invalid = [row for row in chosen if row["severity"] == "invalid"]
-    if invalid and (len(invalid) == len(chosen) or any(row["blocking"] for row in invalid)):
-        raise DataError(
-            f"No level can be built on this, so only corrected data clears it: {describe(invalid[0])}"
-        )
-    # Several indices can each have found the same contradiction.
-    chosen = list(
-        {(*(r[n] for n in _RELEASED[:4]), r["fingerprint"]): r for r in chosen if r not in invalid}.values()
-    )
-    _record(connection, chosen, reason.strip(), user)
-    return Rows(
-        (*_RELEASED, "reason"), [(*(row[name] for name in _RELEASED), reason.strip()) for row in chosen]
-    )
 
 
-def _record(connection: Connection, findings: Sequence[dict[str, Any]], reason: str, user: str) -> None:
-    values = [row | {"reason": reason, "user": user} for row in findings]
-    connection.execute(
-        text(
-            "INSERT INTO releases (table_name, check_name, date, code, message, reason, released_by, fingerprint) "
-            "VALUES (:table_name, :check_name, :date, :code, :message, :reason, :user, :fingerprint)"
-        ),
-        values,
-    )
-    connection.execute(
-        text(
-            "DELETE FROM holds WHERE check_name = :check_name AND fault_date IS NOT DISTINCT FROM :date "
-            "AND fingerprint IS NOT DISTINCT FROM :fingerprint"
-        ),
-        values,
-    )
-    # The next run checks them again, which turns the check green in Dagster.
-    recheck_tables(connection, [row["scope"] for row in findings])
-    recheck_days(connection, [row["scope_date"] for row in findings if row["scope"] == PRICES.name])
-    official = [row for row in findings if TABLES[row["table_name"]].official]
-    first = findings[0]
-    cause = f"{first['check_name']} released: {first['code'] or first['table_name']} {first['date'] or ''}".strip()
-    outdate_for_faults(connection, [row for row in findings if row not in official], cause)
-    if read_configuration(connection).uses_official_lists:
-        for row in official:
-            if row["table_name"] in OFFICIAL_LISTS:
-                mark_stale(connection, invalidation_of_list(row["date"]), f"{row['table_name']} released")
+def write_releases(connection: Connection, releases: Sequence[Release]) -> None:
+    values = ", ".join(f":{name}" for name in _COLUMNS[:-1])
+    values += ", coalesce(:released_at, clock_timestamp())"
+    statement = f"INSERT INTO releases ({', '.join(_COLUMNS)}) VALUES ({values})"
+    connection.execute(text(statement), [vars(release) for release in releases])
 
 
-def adopt_older_releases(connection: Connection, scope: str) -> None:
-    """Pass each release that has no fingerprint to the findings that it covered, if their rows are unchanged."""
-    for old in query(connection, "SELECT * FROM releases WHERE fingerprint IS NULL").records():
-        table = TABLES[old["table_name"]]
-        since = ", ".join(f"t.{name}" for name in table.usage.since) if table.usage else "NULL"
-        stock = "t.index_code" if table.official else "t.code" if "code" in table.names else "NULL"
-        # A release of a group in a reference table named the day of its first row.
-        days = ">=" if "such rows)" in old["message"] and scope != PRICES.name else "IS NOT DISTINCT FROM"
-        changed = ["SELECT load_id FROM prices t WHERE t.date = f.date AND coalesce(t.code = f.code, true)"]
-        changed *= scope == PRICES.name
-        if table is not PRICES:
-            changed.append(
-                f"SELECT load_id FROM {table.name} t WHERE coalesce({stock} = f.code, true) "
-                f"AND coalesce(least({since}) <= f.date, true)"
+def inherited_releases(connection: Connection, records: Sequence[FindingRecord]) -> list[Release]:
+    """A release for each of these faults that one without a fingerprint covered, if its rows are unchanged."""
+    older = [release for release in read_releases(connection) if release.fingerprint is None]
+    found = []
+    for record in records:
+        f = record.finding
+        covering = (old for old in older if _covered(old, record) and _unchanged(connection, old, record))
+        if old := next(covering, None):
+            found.append(
+                replace(
+                    old,
+                    check_name=f.check,
+                    date=f.day,
+                    code=f.code,
+                    message=f.message,
+                    fingerprint=f.fingerprint,
+                )
             )
-        if changed:
-            connection.execute(
-                text(
-                    "INSERT INTO releases SELECT f.table_name, f.check_name, f.date, f.code, f.message, :reason, "
-                    ":released_by, :released_at, f.fingerprint FROM sse.findings f WHERE f.scope = :scope AND "
-                    "f.standing AND f.severity = 'block' AND f.fingerprint IS NOT NULL AND f.table_name = :table_name "
-                    f"AND f.check_name IN (:check_name, :successor) AND f.date {days} CAST(:date AS date) "
-                    "AND coalesce(f.code = CAST(:code AS text), true) AND NOT EXISTS (SELECT FROM loads "
-                    f"WHERE loaded_at > :released_at AND load_id IN ({' UNION ALL '.join(changed)}))"
-                ),
-                old | {"scope": scope, "successor": _FORMER_CHECKS.get(old["check_name"], "")},
-            )
+    return found
+
+
+def _covered(old: Release, record: FindingRecord) -> bool:
+    f = record.finding
+    # A release of a group in a reference table named the day of its first row.
+    group = "such rows)" in old.message and record.scope != PRICES.name
+    days = bool(f.day and old.date and f.day >= old.date) if group else f.day == old.date
+    checks = old.check_name, _FORMER_CHECKS.get(old.check_name)
+    return (
+        days
+        and f.table == old.table_name
+        and f.check in checks
+        and (not f.code or old.code in (None, f.code))
+    )
+
+
+def _unchanged(connection: Connection, old: Release, record: FindingRecord) -> bool:
+    table, code, day = TABLES[old.table_name], "CAST(:code AS text)", "CAST(:day AS date)"
+    loads = [f"SELECT load_id FROM prices WHERE date = {day} AND coalesce(code = {code}, true)"]
+    loads *= record.scope == PRICES.name
+    if table is not PRICES and table.usage:
+        since = ", ".join(name for usage in (table.usage, *table.usage.also) for name in usage.since)
+        stock = "index_code" if table.official else "code" if "code" in table.names else "NULL"
+        loads.append(
+            f"SELECT load_id FROM {table.name} WHERE coalesce({stock} = {code}, true) "
+            f"AND coalesce(least({since}) <= {day}, true)"
+        )
+    statement = (
+        f"SELECT count(*) FROM loads WHERE loaded_at > :then AND load_id IN ({' UNION ALL '.join(loads)})"
+    )
+    values = {"code": record.finding.code, "day": record.finding.day, "then": old.released_at}
+    return bool(loads) and not connection.scalar(text(statement), values)
 
 
 def suspended_bars(connection: Connection) -> list[tuple[str, date]]:
@@ -156,25 +98,11 @@ def suspended_bars(connection: Connection) -> list[tuple[str, date]]:
     return [(code, day) for code, day in connection.execute(text(statement))]
 
 
-def set_bar_aside(connection: Connection, code: str, day: date, reason: str, user: str) -> Rows:
-    """The stock counts as suspended that day, until the bar is corrected."""
-    if not reason.strip():
-        raise UsageError("Setting a bar aside needs a reason.")
-    values = {"code": code, "day": day, "reason": reason.strip(), "user": user}
-    if (code, day) in suspended_bars(connection):
-        raise DataError(f"The bar of {code} on {day} is set aside already.")
-    rows = query(
-        connection,
-        "INSERT INTO bars_set_aside SELECT :code, :day, close, prev_close, volume, amount, :reason, :user "
-        "FROM (SELECT) one LEFT JOIN prices p ON p.date = :day AND p.code = :code WHERE p.code IS NOT NULL OR "
-        "EXISTS (SELECT FROM findings WHERE check_name = 'readable' AND date = :day AND code = :code) "
-        "RETURNING date, code, close, prev_close, volume, amount, reason",
-        **values,
-    )
-    if not rows:
-        raise DataError(f"{code} has no bar on {day}.")
-    thaw_members(connection, [(code, day, day)])
-    mark_stale(
-        connection, Invalidation(day, day, day, day, day), f"bar set aside: {code} {day} ({reason.strip()})"
-    )
-    return rows
+def read_bars_set_aside(connection: Connection) -> pd.DataFrame:
+    rows = query(connection, f"SELECT {', '.join(PRICES.names)} FROM bars_set_aside")
+    return PRICES.conform(rows.frame())
+
+
+def write_bar_aside(connection: Connection, bar: pd.DataFrame, reason: str, user: str) -> None:
+    statement = f"INSERT INTO bars_set_aside VALUES (:{', :'.join(PRICES.names)}, :reason, :user)"
+    connection.execute(text(statement), Rows.of(bar).records()[0] | {"reason": reason, "user": user})

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,10 @@ import pandas as pd
 import pyarrow as pa
 from sqlalchemy import Connection, text
 
+from sse_indices.engine.reviews import same_weights
+from sse_indices.engine.state import ReviewState, UniverseState
 from sse_indices.model.market import TEXT
 from sse_indices.review.context import Verdicts
-from sse_indices.review.periods import Period
 from sse_indices.review.schedule import cut_off_of
 from sse_indices.review.selection import SELECTION_COLUMNS, Outcome
 from sse_indices.review.weights import WEIGHT_COLUMNS
@@ -20,6 +22,7 @@ from sse_indices.store.bulk import copy_in, read_frame
 from sse_indices.store.rows import query
 
 _ONE_REVIEW = "index_code = :index_code AND review = :review"
+_STATE = [each.name for each in fields(ReviewState)]
 _VERDICT_ARRAYS = {
     "codes": ("code", pa.string()),
     "passed": ("passed", pa.bool_()),
@@ -83,23 +86,47 @@ def read_weights(connection: Connection, index_code: str, review: str) -> pd.Dat
     return _read(connection, "weights", WEIGHT_COLUMNS, index_code, review)
 
 
-def write_selection(
-    connection: Connection, index_code: str, period: Period, outcome: Outcome, *, final: bool, run_id: str
-) -> None:
-    """Its weights inherit its cause for being stale, and stand until they are redone."""
-    review = period.review
-    key = {"index_code": index_code, "review": review.name}
+def read_universes(connection: Connection) -> dict[str, UniverseState]:
+    rows = connection.execute(text("SELECT review, cut_off, stale_cause FROM universes"))
+    return {review: UniverseState(*state) for review, *state in rows}
+
+
+def write_universes(connection: Connection, states: Mapping[str, UniverseState]) -> None:
     connection.execute(
         text(
-            "INSERT INTO reviews (index_code, review, cut_off, weight_date, effective, final, selection_warnings, "
-            "run_id) VALUES (:index_code, :review, :cut_off, :weight_date, :effective, :final, :warnings, :run) "
-            "ON CONFLICT (index_code, review) DO UPDATE SET weight_date = :weight_date, effective = :effective, "
-            "final = :final, selection_warnings = :warnings, run_id = :run, stale_cause = NULL, redo = false, "
-            "weights_stale_cause = coalesce(reviews.stale_cause, reviews.weights_stale_cause)"
+            "INSERT INTO universes VALUES (:review, :cut_off, :stale_cause) "
+            "ON CONFLICT (review) DO UPDATE SET stale_cause = :stale_cause"
         ),
-        key
-        | {"cut_off": review.cut_off.date(), "weight_date": period.weight_date.date()}
-        | {"effective": review.effective.date(), "final": final, "warnings": outcome.warnings, "run": run_id},
+        [vars(state) | {"review": review} for review, state in states.items()],
+    )
+
+
+def read_reviews(connection: Connection) -> dict[str, dict[str, ReviewState]]:
+    found: dict[str, dict[str, ReviewState]] = {}
+    for code, *state in connection.execute(
+        text(f"SELECT index_code, {', '.join(_STATE)} FROM reviews ORDER BY 2")
+    ):
+        found.setdefault(code, {})[state[0]] = ReviewState(*state)
+    return found
+
+
+def write_reviews(connection: Connection, index_code: str, states: Sequence[ReviewState]) -> None:
+    names, values = ", ".join(_STATE), ", ".join(f":{name}" for name in _STATE)
+    connection.execute(
+        text(
+            f"INSERT INTO reviews (index_code, selection_warnings, {names}) VALUES (:index_code, '{{}}', {values}) "
+            f"ON CONFLICT (index_code, review) DO UPDATE SET ({names}) = ROW({values})"
+        ),
+        [vars(state) | {"index_code": index_code} for state in states],
+    )
+
+
+def write_members(connection: Connection, index_code: str, review: str, outcome: Outcome) -> None:
+    """Replace the review's selection, with its verdicts and warnings."""
+    key = {"index_code": index_code, "review": review}
+    connection.execute(
+        text(f"UPDATE reviews SET selection_warnings = :warnings WHERE {_ONE_REVIEW}"),
+        key | {"warnings": outcome.warnings},
     )
     connection.execute(text(f"DELETE FROM rolls WHERE {_ONE_REVIEW}"), key)
     copy_in(connection, "rolls", outcome.table.reset_index(), **key)
@@ -112,7 +139,7 @@ def write_weights(
     """Returns whether earlier weights were there and differ. Those are kept in `superseded`."""
     key = {"index_code": index_code, "review": review}
     old, new = read_weights(connection, index_code, review), outcome.table
-    same = list(old.index) == list(new.index) and np.allclose(old, new[old.columns], rtol=1e-13, atol=0)
+    same = same_weights(old, new)
     connection.execute(
         text(
             f"WITH old AS (DELETE FROM weights WHERE {_ONE_REVIEW} RETURNING *) INSERT INTO superseded "
@@ -134,15 +161,6 @@ def write_weights(
         key | {"warnings": outcome.warnings},
     )
     return not old.empty and not same
-
-
-def mark_weights_stale(connection: Connection, index_code: str, review: str, cause: str) -> None:
-    connection.execute(
-        text(
-            f"UPDATE reviews SET weights_stale_cause = coalesce(weights_stale_cause, :cause) WHERE {_ONE_REVIEW}"
-        ),
-        {"index_code": index_code, "review": review, "cause": cause},
-    )
 
 
 def drop_reviews(connection: Connection, index_code: str, reviews: Sequence[str]) -> None:

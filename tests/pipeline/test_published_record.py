@@ -8,6 +8,7 @@ from unittest import mock
 
 import pandas as pd
 import pytest
+from sse_indices.production.state.invalidation import invalidation_of
 
 from sse_indices.environment.workspace import Workspace
 from sse_indices.errors import NotReadyError
@@ -15,7 +16,6 @@ from sse_indices.model.tables import HOLIDAYS, TABLES
 from sse_indices.production.levels import publish_levels
 from sse_indices.production.reviews import select_members, weigh_members
 from sse_indices.production.session import open_session
-from sse_indices.production.state.invalidation import invalidation_of
 from sse_indices.store.inputs import Difference
 from tests.operations import conftest as operations
 from tests.pipeline.helpers import bar, folder_of, sql

@@ -4,9 +4,9 @@ from datetime import UTC, date, datetime
 
 import pandas as pd
 import pytest
+from sse_indices.production.state.invalidation import invalidation_of
 
 from sse_indices.model.tables import HOLIDAYS
-from sse_indices.production.state.invalidation import invalidation_of
 from sse_indices.sources.generated import write_tables
 from sse_indices.store.inputs import Difference
 from tests.pipeline.helpers import assert_same_levels, bar, folder_of, sql

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from sse_indices.calculator import Calculator
+from sse_indices.engine.in_memory import MemoryRun
 from sse_indices.indices import BUILT_IN, DIVIDEND, DIVIDEND_GROWTH, MEGA_CAP, SSE_180, YANGTZE_DELTA
 from sse_indices.model.market import MemoryMarket
-from sse_indices.production.dry_run import DryRun
 from sse_indices.quality.checks import check_market
 from sse_indices.quality.findings import row_by_row
 from sse_indices.quality.gate import Gate
@@ -24,7 +24,7 @@ DAY, EVE = date(2023, 9, 13), date(2023, 9, 12)
 def dry_run(tables, **settings):
     market = MemoryMarket(tables)
     faults = [finding for finding in row_by_row(check_market(market)) if finding.blocks]
-    return DryRun(Calculator(screened(market, faults)), Gate(market, faults, **settings))
+    return MemoryRun(Calculator(screened(market, faults)), Gate(market, faults, **settings))
 
 
 def levels(run, index):

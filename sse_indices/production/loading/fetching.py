@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 
 from sse_indices.errors import SseIndicesError
 from sse_indices.model.calendar import now_in_shanghai
@@ -21,11 +22,17 @@ class Fetched:
     failure: str | None = None
 
 
-def fetch(session: Session, name: str, start: date | None = None, end: date | None = None) -> Fetched:
+def fetch(
+    session: Session,
+    name: str,
+    start: date | None = None,
+    end: date | None = None,
+    folder: Path | None = None,
+) -> Fetched:
     """Notes and an optional source's failure are reported too. With no end, it fetches up to today."""
     from sse_indices.sources.catalog import folders_signature
 
-    vendor, folder = find_vendor(name), session.workspace.folder(name)
+    vendor, folder = find_vendor(name), folder or session.workspace.folder(name)
     with session.database.transaction() as connection:
         members = members_and_entrants(connection)
     end = end or now_in_shanghai().date()

@@ -15,7 +15,7 @@ from sse_indices.quality.findings import Finding, Hold, Severity
 from sse_indices.reports.comparison import daily_errors
 from sse_indices.review.definition import Index
 from sse_indices.store import queries
-from sse_indices.store.findings import blocks, replace_findings
+from sse_indices.store.findings import blocks, write_notes
 from sse_indices.store.holds import holds
 from sse_indices.store.levels import index_states, update_index
 
@@ -159,7 +159,7 @@ def compare_with_official(
                 if abs(error) > OFFICIAL_TOLERANCE_BP
             ]
             span = errors["date"].min().date(), errors["date"].max().date()
-            replace_findings(connection, f"levels_{index.code}", findings, span)
+            write_notes(connection, f"levels_{index.code}", findings, span)
             update_index(
                 connection, index.code, compared_through=max(span[1], state["compared_through"] or span[1])
             )

@@ -9,7 +9,7 @@ from sse_indices.quality.findings import Finding, Severity
 from sse_indices.reports.stored_attribution import find_unannounced
 from sse_indices.review.definition import Index
 from sse_indices.store.configuration import read_configuration
-from sse_indices.store.findings import replace_findings
+from sse_indices.store.findings import write_notes
 
 UNANNOUNCED = "unannounced_change"
 
@@ -23,4 +23,4 @@ def watch_for_unannounced(session: Session, connection: Connection, index: Index
             Finding("levels", UNANNOUNCED, Severity.WARNING, change.day, index.code, change.message)
         )
         session.warnings.append(change.message)
-    replace_findings(connection, f"{UNANNOUNCED}_{index.code}", [(each, None) for each in findings])
+    write_notes(connection, f"{UNANNOUNCED}_{index.code}", [(each, None) for each in findings])

@@ -9,8 +9,9 @@ import pandas as pd
 from sse_indices.model.market import Market, price_free
 from sse_indices.model.sectors import SECTORS_BEFORE_2021
 from sse_indices.model.timeline import Timeline
+from sse_indices.model.usage import ST_PATTERN as ST_PATTERN
+from sse_indices.model.usage import legal_deadline as legal_deadline
 
-ST_PATTERN = "ST|退"
 MAIN_LINE_SHARE = 0.5
 LARGEST_LINE_SHARE = 0.3
 ELEVEN_SECTORS_FROM = date(2021, 12, 13)
@@ -87,14 +88,6 @@ def industries_on(market: Market, day: pd.Timestamp) -> pd.Series:
         return given
     public = segments[legal_deadline(segments["period_end"]) <= day]
     return pd.Series(pd.concat([given, _classified(public)]))
-
-
-def legal_deadline(period_end: pd.Series) -> pd.Series:
-    """The last day for a report: 30 April, 31 August, 31 October, and 30 April for the annual one."""
-    months = period_end.dt.quarter.map({1: 1, 2: 2, 3: 1, 4: 4}).to_numpy(dtype="int64")
-    quarter_end = period_end.to_numpy().astype("datetime64[M]") + (-period_end.dt.month.to_numpy() % 3)
-    following = (quarter_end + months + 1).astype("datetime64[D]")
-    return pd.Series((following - 1).astype("datetime64[us]"), period_end.index)
 
 
 def _classified(segments: pd.DataFrame) -> pd.Series:

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection
 
+from sse_indices.engine.ledger import Ledger
 from sse_indices.model.market import Market
-from sse_indices.model.tables import CORE_TABLES
+from sse_indices.model.tables import CORE_TABLES, PRICES
 from sse_indices.model.timeline import date_of, day_numbers
-from sse_indices.store.findings import missing_days
-from sse_indices.store.inputs import loaded_days, table_states
 
 
 @dataclass(frozen=True)
@@ -23,18 +21,18 @@ class Watermark:
     why: str
 
 
-def find_watermark(connection: Connection, market: Market) -> Watermark:
-    tables, (days, unchecked) = table_states(connection), loaded_days(connection)
-    if waiting := sorted(
-        (set(CORE_TABLES) - {"prices"} - set(tables.index)) | set(tables.index[~tables["checked"]])
-    ):
+def find_watermark(ledger: Ledger, market: Market) -> Watermark:
+    tables, (days, unchecked) = ledger.tables, ledger.loaded_days()
+    names = {*CORE_TABLES, *tables} - {PRICES.name}
+    if waiting := sorted(name for name in names if not (name in tables and tables[name].checked)):
         return Watermark(None, f"These tables are not loaded and checked yet: {', '.join(waiting)}.")
     if not days.size:
         return Watermark(None, "No prices are loaded yet.")
     calendar, first, last = market.calendar, date_of(days[0]), date_of(days[-1])
     due = calendar.day_numbers(first, calendar.after(last))
     # A day that the checks have found missing is a fault like any other, which the gate rules on.
-    faulty = day_numbers(pd.DatetimeIndex(missing_days(connection)))
+    found = [record.finding.day for record in ledger.faults if record.finding.check == "missing_day"]
+    faulty = day_numbers(pd.DatetimeIndex(found))
     missing = date_of(due[~np.isin(due, days) & ~np.isin(due, faulty[faulty < days[-1]])][0])
     stops = [(pd.Timestamp(unchecked), f"The prices of {unchecked} await their checks.")] if unchecked else []
     stops.append((missing, f"The prices of {missing:%Y-%m-%d} are not loaded."))
