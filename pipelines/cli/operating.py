@@ -129,7 +129,7 @@ def run(
     workspace = Workspace.from_environment()
     sources = [str(name) for name in ([source] if isinstance(source, str) else source or ())]
     try:
-        ahead = data if data and not sources else ()
+        ahead = data if data and not (sources or dry_run) else ()
         with reading_ahead(ahead, workspace.folder("cache"), workspace.settings.mappings) as reading:
             from sse_indices.production.request import Request
             from sse_indices.production.session import open_session

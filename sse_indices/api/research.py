@@ -158,6 +158,7 @@ def _from_workspace(workspace: Workspace, folders: list[Path], settings: Setting
     settings = settings or workspace.settings
     with open_session(workspace) as session, session.reading() as ledger:
         if folders:
+            session.keeps_cache = False
             request = Request(folders=folders, generated=ledger.configuration.generated)
             catalog = session.catalog(session.folders(configuration_after(session, request)))
             if catalog.faults:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from math import isclose
@@ -18,7 +18,7 @@ from sse_indices.environment.version import calculation_version, release
 from sse_indices.review.definition import Index
 
 
-def with_parents(indices: Sequence[Index]) -> list[Index]:
+def with_parents(indices: Iterable[Index]) -> list[Index]:
     """The indices and all that they are drawn from, parents first."""
     return list(dict.fromkeys(each for index in indices for each in (*with_parents(index.parents), index)))
 

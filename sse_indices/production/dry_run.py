@@ -64,6 +64,7 @@ class Plan:
 
 def dry_run(session: Session, request: Request) -> Plan:
     """It stores nothing, remembers nothing and sends no alert. It raises where the run would refuse its input."""
+    session.keeps_cache = False
     indices, new = chosen_indices(session, request), configuration_after(session, request)
     end, run_id = end_of(request), f"dry run {uuid4()}"
     with _folders(session, new, request) as folders:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import hashlib
-import runpy
-import traceback
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from sse_indices.engine.index_state import with_parents as with_parents
 from sse_indices.errors import UsageError
 from sse_indices.indices import BUILT_IN, FAMILY
+from sse_indices.production.definitions import forget_helpers, run_definition
 from sse_indices.review.definition import Index
 from sse_indices.store.queries import names_index
 
@@ -22,10 +21,12 @@ class Registry:
         self._indices = {index.code: index for index in BUILT_IN}
         # What identifies each definition, so that an edited file is noticed.
         self.definitions = {index.code: "built in" for index in (*BUILT_IN, *FAMILY)}
+        forget_helpers()
         for path in files:
-            for index in with_parents(_defined_in(path)):
+            defined, digest = _defined_in(path)
+            for index in with_parents(defined):
                 if index.code not in self._indices and index not in FAMILY:
-                    self.definitions[index.code] = hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+                    self.definitions[index.code] = digest
                 if self._indices.setdefault(index.code, index) is not index:
                     raise UsageError(f"{path}: the index code {index.code} is taken.")
         self._by_default = list(self)
@@ -63,24 +64,11 @@ class Registry:
         return list(dict.fromkeys([*self, *free]))
 
 
-def with_parents(indices: Iterable[Index]) -> list[Index]:
-    return list(dict.fromkeys(each for index in indices for each in (*with_parents(index.parents), index)))
-
-
-def _defined_in(path: Path) -> list[Index]:
-    if not path.is_file():
-        raise UsageError(f"{path}: no such file. It is named under index_files in settings.toml.")
-    try:
-        names = runpy.run_path(str(path))
-    except Exception as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-        ]
-        line = lines[-1] if lines else getattr(error, "lineno", None)
-        raise UsageError(f"{path}, line {line}: {type(error).__name__}: {error}") from None
+def _defined_in(path: Path) -> tuple[list[Index], str]:
+    names, digest = run_definition(path)
     found = [
         value for value in names.values() if isinstance(value, Index) and value not in (*BUILT_IN, *FAMILY)
     ]
     if not found:
         raise UsageError(f"{path} defines no Index.")
-    return found
+    return found, digest

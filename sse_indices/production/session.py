@@ -31,6 +31,7 @@ from sse_indices.store.configuration import Configuration, read_configuration
 from sse_indices.store.database import Database, open_database
 from sse_indices.store.inputs import table_versions
 from sse_indices.store.ledger import PostgresLedger
+from sse_indices.store.levels import index_states
 from sse_indices.store.stored_market import StoredMarket
 
 if TYPE_CHECKING:
@@ -72,11 +73,16 @@ class Session:
         self.opened_at = datetime.now(UTC)
         self._market = StoredMarket(database.engine)
         self._versions: dict[str, int] = {}
+        # A dry run leaves the cache of parsed files as it is.
+        self.keeps_cache = True
         self._catalog: tuple[str, Catalog] | None = None
 
     @cached_property
     def registry(self) -> Registry:
-        return Registry(self.workspace.settings.index_files)
+        """It has each index of the family that the settings name or that was ever run here."""
+        with self.database.transaction() as connection:
+            registered = list(index_states(connection))
+        return Registry(self.workspace.settings.index_files, [*self.workspace.settings.indices, *registered])
 
     def configuration(self) -> Configuration:
         with self.database.transaction() as connection:
@@ -119,7 +125,11 @@ class Session:
         mappings = self.workspace.settings.mappings
         signature = folders_signature(folders, mappings)
         if self._catalog is None or self._catalog[0] != signature:
-            self._catalog = signature, Catalog(folders, self.workspace.folder("cache"), self.report, mappings)
+            cache = self.workspace.folder("cache")
+            self._catalog = (
+                signature,
+                Catalog(folders, cache, self.report, mappings, read_only=not self.keeps_cache),
+            )
         return self._catalog
 
     @cached_property

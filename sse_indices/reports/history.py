@@ -17,7 +17,6 @@ from sqlalchemy import Connection
 from sse_indices.errors import DataError
 from sse_indices.model.market import Market
 from sse_indices.store.bulk import read_frame
-from sse_indices.store.stored_market import StoredMarket
 
 if TYPE_CHECKING:
     from sse_indices.calc.period import PeriodResult
@@ -89,11 +88,12 @@ class PublishedHistory(IndexHistory):
 
 def sound_market(connection: Connection) -> Market:
     """The stored inputs as the calculation sees them, for a reader that takes no lock."""
+    from sse_indices.engine.faults import standing_faults
     from sse_indices.quality.screening import screened
-    from sse_indices.store.findings import standing_faults
-    from sse_indices.store.releases import suspended_bars
+    from sse_indices.store.ledger import PostgresLedger
 
-    return screened(StoredMarket(connection.engine), standing_faults(connection), suspended_bars(connection))
+    ledger = PostgresLedger(connection)
+    return screened(ledger.market(), standing_faults(ledger), ledger.suspended_bars())
 
 
 class ComputedHistory(IndexHistory):

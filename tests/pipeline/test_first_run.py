@@ -98,7 +98,7 @@ def test_a_second_run_changes_nothing(workspace):
         (("levels", "--start", "15/06/2020"), 2, "not a date"),
         (("levels", "--start", "2023-02-01", "--end", "2023-01-01"), 2, "after the end"),
         (("levels", "--as-of", "yesterday"), 2, "not a time"),
-        (("review", "--index", "000010", "--review", "2023-07"), 2, "named like"),
+        (("review", "--index", "000010", "--review", "2023-13"), 2, "named like"),
         (("review", "--index", "000015", "--review", "2023-06"), 1, "Its reviews: 2023-12"),
         (("constituents", "--index", "000010", "--date", "2023-10-02"), 1, "from 2022-06-10 to 2023-12-15"),
         (("run", "--data", "no-such-folder"), 2, "does not exist"),

@@ -8,8 +8,8 @@ from unittest import mock
 
 import pandas as pd
 import pytest
-from sse_indices.production.state.invalidation import invalidation_of
 
+from sse_indices.engine.invalidation import invalidation_of
 from sse_indices.environment.workspace import Workspace
 from sse_indices.errors import NotReadyError
 from sse_indices.model.tables import HOLIDAYS, TABLES

@@ -4,8 +4,9 @@ from datetime import UTC, date, datetime
 
 import pandas as pd
 import pytest
-from sse_indices.production.state.invalidation import invalidation_of
 
+from sse_indices.engine.invalidation import invalidation_of
+from sse_indices.engine.memory import MemoryLedger
 from sse_indices.model.tables import HOLIDAYS
 from sse_indices.sources.generated import write_tables
 from sse_indices.store.inputs import Difference
@@ -160,9 +161,9 @@ def test_recomputing_one_index_leaves_the_shared_universes_fresh(workspace):
 
 def test_a_holiday_reaches_back_to_the_start_of_its_year():
     national_day = HOLIDAYS.conform(pd.DataFrame({"date": ["2027-10-04"]}))
-    assert invalidation_of(None, Difference(HOLIDAYS, HOLIDAYS.empty(), national_day)).price_checks == date(
-        2027, 1, 1
-    )
+    assert invalidation_of(
+        MemoryLedger(), Difference(HOLIDAYS, HOLIDAYS.empty(), national_day)
+    ).price_checks == date(2027, 1, 1)
 
 
 @pytest.mark.slow
