@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sse_indices.calc.divisor import Close
+from sse_indices.calc.events.code_changes import codes_to_come, with_code_changes
 from sse_indices.calc.holdings import Change
 from sse_indices.calc.official_float import Reading
 from sse_indices.calc.period import Basket, PeriodResult, calculate_period
@@ -60,10 +61,10 @@ class Calculator:
         official_float: bool = False,
     ) -> None:
         self.official_weights, self.official_float = official_weights, official_float
-        self.market, self.rule_set = market, rule_set
+        self.market, self.rule_set = with_code_changes(market), rule_set
         self.official_members = official_members or official_weights
         self.last_day = market.price_days.max() if last_day is None else last_day
-        self.periods = Periods(market, rule_set)
+        self.periods = Periods(self.market, rule_set)
         self._records = records
         self._facts: dict[tuple[Review, pd.Timestamp], Facts] = {}
         self._facts_in_use: Facts | None = None
@@ -178,7 +179,10 @@ class Calculator:
     def _selection_context(self, index: Index, period: Period, as_of: pd.Timestamp) -> SelectionContext:
         review = period.review
         parents = {parent.code: self._parent_members(parent, review, as_of) for parent in index.parents}
-        return SelectionContext(index.code, self._facts_of(review, as_of), self.rule_set, parents=parents)
+        context = SelectionContext(index.code, self._facts_of(review, as_of), self.rule_set, parents=parents)
+        if to_come := codes_to_come(self.market, as_of):
+            context.pool = context.pool[~context.pool.isin(to_come)]
+        return context
 
     def _facts_of(self, review: Review, as_of: pd.Timestamp) -> Facts:
         if (review, as_of) not in self._facts:

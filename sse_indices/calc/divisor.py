@@ -194,7 +194,9 @@ def _walk(
             adjustments.append(Adjustment(row, -1, reset.cause, (shares[row] * factors[row] - old) @ closing))
             continue
         before, close = shares[row, column], prices[row - 1, column]
-        if kind is Kind.ENTER:
+        if kind is Kind.ENTER and np.isnan(given):
+            factors[row:, column] = factors[row, inherits_from]
+        elif kind is Kind.ENTER:
             factors[row:, column] = given if inherits_from < 0 else left_with[inherits_from] / (held * close)
         factor, notable = factors[row, column], kind is Kind.LEAVE
         if kind is Kind.ISSUE:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sse_indices.calc.events.kinds.restructuring import CodeChange
 from sse_indices.calc.index_shares import ShareRule, tiered_shares
 from sse_indices.calc.share_history import ShareHistory
 from sse_indices.errors import DataError
@@ -37,6 +38,11 @@ class Change:
     weight_factor: float = 1.0
     # The level takes the difference between this and the leaver's last close, on `day`.
     exit_price: float | None = None
+
+    @property
+    def recodes(self) -> bool:
+        """True if the entrant is the leaver under a new code, and so keeps its shares and weight factor."""
+        return self.cause == CodeChange.label
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,7 @@ class Event(NamedTuple):
     index_shares: float
     cause: str = ""
     inherits_from: int = -1
+    # NaN keeps that of `inherits_from`.
     weight_factor: float = 1.0
     exit_price: float | None = None
 
@@ -180,7 +187,11 @@ class HoldingsPlanner:
                         resets[at - self._eve].index_shares[column] = shares
                     elif at <= spell.last:
                         events.append(Event(at - self._eve, kind, column, shares, cause))
-            if entry := spell.entry:
+            if (entry := spell.entry) and entry.leaver and entry.recodes:
+                events.append(
+                    Event(row, Kind.ENTER, column, held, entry.cause, columns[entry.leaver], np.nan)
+                )
+            elif entry:
                 heir_of = columns[entry.leaver] if entry.leaver and entry.inherits_weight else -1
                 cause = "replacement" if entry.leaver else entry.cause
                 events.append(Event(row, Kind.ENTER, column, held, cause, heir_of, entry.weight_factor))
@@ -223,11 +234,13 @@ class HoldingsPlanner:
                     if step.index_shares and code in step.index_shares:
                         held[code].given += ((at, step.index_shares[code]),)
             elif step.leaver is None or step.leaver in held:
-                if step.leaver:
-                    held.pop(step.leaver).last = at - 1
-                    exits.append((at, step.leaver, step))
+                if left := held.pop(step.leaver or "", None):
+                    left.last = at - 1
+                    exits.append((at, left.code, step))
                 if step.entrant and step.entrant not in held:
                     enter(step.entrant, at - 1, at, step)
+                    if left and step.recodes:
+                        held[step.entrant].since, held[step.entrant].given = left.since, left.given
         return spells, exits
 
     def _tiered(self, history: ShareHistory, code: str, row: int, day: int, at: int) -> float:

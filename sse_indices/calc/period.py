@@ -25,6 +25,7 @@ from sse_indices.calc.share_history import (
     share_history,
     unsettled_readings,
 )
+from sse_indices.calc.unstated_codes import unstated_code_changes
 from sse_indices.errors import DataError
 from sse_indices.model.market import Market
 from sse_indices.model.timeline import dates_of, day_numbers
@@ -180,6 +181,7 @@ def calculate_period(
             "corporate actions, or no member is left. Check that day's rows in actions."
         )
     doubts = [doubt_of(series, cell, reading) for cell, reading in readings.items()]
+    doubts += unstated_code_changes(market, numbers, codes, series, closes)
     doubts += [overdue(series, cell, reading, days[cell[0]]) for cell, reading in unpaid.items()]
     return PeriodResult(
         days, codes, series, bool(np.isnan(eve.divisor)), sorted(filter(None, doubts), key=attrgetter("day"))

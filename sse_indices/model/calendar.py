@@ -89,6 +89,12 @@ class TradingCalendar:
         span = np.arange(int(day_numbers(start)), int(day_numbers(end)) + 1)
         return span[np.is_busday(span.astype("datetime64[D]"), busdaycal=self._busdays)]
 
+    def between(self, first: int, last: int) -> int:
+        """Count the trading days from the day number `first` to the one before `last`."""
+        return int(
+            np.busday_count(np.datetime64(first, "D"), np.datetime64(last, "D"), busdaycal=self._busdays)
+        )
+
     def after(self, day: date, count: int = 1) -> pd.Timestamp:
         """The `count`th trading day after `day`, which need not be a trading day."""
         moved = np.busday_offset(np.datetime64(day, "D"), count, roll="backward", busdaycal=self._busdays)

@@ -187,14 +187,18 @@ ACTIONS = Table(
 )
 EVENT_TYPES = (
     "cash", "bonus", "rights", "failed_rights", "reverse_split", "share_reform", "reorganisation",
-    "spin_off", "merger",
+    "spin_off", "merger", "code_change",
 )  # fmt: skip
 CORPORATE_EVENTS = Table(
     "corporate_events",
     "Events whose type is stated outright. A row overrules what the other tables suggest for that day.",
     (
         _CODE,
-        Column("ex_date", Kind.DATE, "First day without the entitlement; for a merger, the day of the swap"),
+        Column(
+            "ex_date",
+            Kind.DATE,
+            "First day without the entitlement; for a merger or a code change, the day of the swap",
+        ),
         Column("event_type", Kind.TEXT, ", ".join(EVENT_TYPES)),
         Column(
             "ratio",
@@ -208,7 +212,12 @@ CORPORATE_EVENTS = Table(
             "CNY: the cash, the price of a rights or spun-off share, or a reorganisation's reference price",
             optional=True,
         ),
-        Column("counterparty", Kind.CODE, "The acquirer, or the company that is spun off", optional=True),
+        Column(
+            "counterparty",
+            Kind.CODE,
+            "The acquirer, the company that is spun off, or the new code",
+            optional=True,
+        ),
     ),
     key=("code", "ex_date"),
     required=False,

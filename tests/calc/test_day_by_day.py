@@ -16,7 +16,13 @@ from sse_indices.model.tables import EVENT_TYPES, TABLES
 from tests.calc.helper import START
 
 DAYS, WEIGHT_DATE, EVE = 64, 28, 32
-KINDS = (*EVENT_TYPES, "cash and bonus", "bonus and rights", "placement", "lock-up ends")
+KINDS = (
+    *(kind for kind in EVENT_TYPES if kind != "code_change"),
+    "cash and bonus",
+    "bonus and rights",
+    "placement",
+    "lock-up ends",
+)
 KNOWN_FROM = {
     "prices": "date",
     "shares": "start_date",

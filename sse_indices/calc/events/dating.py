@@ -59,6 +59,18 @@ def waiting_cash(reading: Reading) -> float:
     return reading.facts.terms.cash - reading.event.cash if waits else 0.0
 
 
+def goes_ex_elsewhere(market: Market, reading: Reading) -> bool:
+    """Return whether another bar takes off the action listed for this one. It looks ahead, so levels do not use it."""
+    if not reading.listed_on or reading.listed_elsewhere:
+        return False
+    if isinstance(reading.event, Unexplained):
+        return True
+    bar, last = reading.bar, market.calendar.after(date_of(reading.listed_on), NEARBY_DAYS)
+    (action,) = market.derived(ListedEvents).between(bar.code, bar.last_day, bar.day)
+    later = bars_between(market, bar.code, bar.day, max(bar.day, int(day_numbers(last))))
+    return any(_takes_off(market, each, action) for each in later)
+
+
 def _takes_off(market: Market, bar: Bar, action: Listed) -> bool:
     """Return whether a bar with no action of its own opens at the price that `action` gives."""
     if not _has_stepped(bar) or market.derived(ListedEvents).between(bar.code, bar.last_day, bar.day):
@@ -85,7 +97,7 @@ def bars_between(market: Market, code: str, first: int, last: int) -> list[Bar]:
 
 def _apart(market: Market, one: int, other: int) -> int:
     """Count the trading days from one trading day to another."""
-    return len(market.calendar.day_numbers(*map(date_of, sorted((one, other))))) - 1
+    return abs(market.calendar.between(one, other))
 
 
 def _has_stepped(bar: Bar) -> bool:

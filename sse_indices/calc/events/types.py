@@ -8,7 +8,7 @@ from __future__ import annotations
 from sse_indices.calc.events.event import SMALLEST_ISSUE, CorporateEvent, Uncertainty
 from sse_indices.calc.events.evidence import Evidence, Statement, Terms
 from sse_indices.calc.events.kinds.cash import Cash
-from sse_indices.calc.events.kinds.restructuring import Merger, Reorganisation, SpinOff
+from sse_indices.calc.events.kinds.restructuring import CodeChange, Merger, Reorganisation, SpinOff
 from sse_indices.calc.events.kinds.rights import FailedRights, Rights
 from sse_indices.calc.events.kinds.share_reform import ShareReform
 from sse_indices.calc.events.kinds.splits import Bonus, ReverseSplit
@@ -22,7 +22,7 @@ __all__ = [
 
 # In the order in which they are tried.
 TYPES: tuple[type[CorporateEvent], ...] = (
-    ShareReform, ReverseSplit, FailedRights, Reorganisation, Rights, Bonus, Cash, SpinOff, Merger,
+    ShareReform, ReverseSplit, FailedRights, Reorganisation, Rights, Bonus, Cash, SpinOff, Merger, CodeChange,
 )  # fmt: skip
 BY_WORD = {kind.word: kind for kind in TYPES}
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from sse_indices.calc.events.listed import listed_table
-from sse_indices.calc.events.types import Merger, ReverseSplit
+from sse_indices.calc.events.types import CodeChange, Merger, ReverseSplit
 from sse_indices.model.market import Market, price_free
 from sse_indices.model.tables import EVENT_TYPES
 from sse_indices.model.timeline import Timeline
@@ -143,10 +143,10 @@ STATED_RULES = (
         "event_counterparty",
         Severity.INVALID,
         lambda rows: (
-            (rows["event_type"] == Merger.word)
+            rows["event_type"].isin([Merger.word, CodeChange.word])
             & (rows["counterparty"].isna() | (rows["counterparty"] == rows["code"]))
         ),
-        "a merger needs the acquirer as its counterparty",
-        expects="a merger to name its acquirer",
+        "a merger needs the acquirer as its counterparty, and a code change the new code",
+        expects="a merger or a code change to name the other stock",
     ),
 )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from sse_indices.calc.events.dating import goes_ex_elsewhere
 from sse_indices.calc.events.evidence import LONG_HALT, REFORM_YEARS, TICK, price_limit
 from sse_indices.calc.events.recognition import Bar, looks_odd, marked_days, read_bar
 from sse_indices.calc.events.types import TYPES, Unexplained
@@ -126,13 +127,16 @@ def _events(
     settled, stated, unlimited = np.zeros((3, len(rows)), bool)
     for place, bar in zip(places.tolist(), bars, strict=True):
         reading = read_bar(market, bar)
+        # An action that goes ex on a day nearby counts there, so its listed day has nothing to be checked against.
+        stated[place] = bool(reading and goes_ex_elsewhere(market, reading))
         if reading and not isinstance(event := reading.event, Unexplained):
             names[place] = _EVENT_NAMES.index(event.label)
             settled[place] = not (event.uncertainty and event.uncertainty.gap)
             # While the event is in doubt, a close that fits the exchange's own figure is not the fault.
             if settled[place] or not reading.facts.fits(bar.prev_close):
                 base[place] = event.price
-            stated[place], unlimited[place] = bool(reading.facts.statement), not event.has_limit
+            stated[place] |= bool(reading.facts.statement)
+            unlimited[place] = not event.has_limit
     event_names = pd.Categorical.from_codes(names, pd.Index(_EVENT_NAMES))
     return {"base": base, "event": event_names, "settled": settled, "stated": stated, "reformed": unlimited}
 

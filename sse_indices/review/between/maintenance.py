@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sse_indices.calc.events.code_changes import codes_to_come
 from sse_indices.calc.holdings import Change
 from sse_indices.calc.share_history import share_history
 from sse_indices.model.market import Market
@@ -18,6 +19,7 @@ from sse_indices.model.timeline import day_numbers
 from sse_indices.review.between.fast_entry import FAST_ENTRY
 from sse_indices.review.between.following import Parent
 from sse_indices.review.between.triggers import (
+    CODE_CHANGE,
     DECISION,
     DELISTING,
     MERGER,
@@ -126,7 +128,7 @@ class Maintenance:
             # A given list may hold a stock that was gone before the review.
             and (
                 trigger.day > review.weight_date
-                or (trigger.cause in (DELISTING, MERGER) and trigger.leaver in members)
+                or (trigger.cause in (DELISTING, MERGER, CODE_CHANGE) and trigger.leaver in members)
             )
         ]
         if fast := self.rules.fast_entry:
@@ -241,7 +243,7 @@ class Maintenance:
         securities = self.market.table("securities")
         suspended = in_force(self.market.table("listing_suspensions"), day)
         unlisted = (securities["delist_date"] <= day) | (securities["list_date"] >= day)
-        return {*securities.loc[unlisted, "code"], *suspended["code"]}
+        return {*securities.loc[unlisted, "code"], *suspended["code"], *codes_to_come(self.market, day)}
 
     def eligible(self, codes: pd.Index, day: pd.Timestamp, members: Collection[str]) -> pd.Index:
         """Those that may enter by rule, beside `members`."""
@@ -277,13 +279,16 @@ class _Seats:
         """One of a day's triggers may bring in the leaver of another, so each waits until it can act."""
         while ready := next((t for t in triggers if t.leaver is None or t.leaver in self._members), None):
             triggers.remove(ready)
-            if ready.leaver:
+            if ready.leaver and ready.cause == CODE_CHANGE and ready.entrant not in self._members:
+                self._members.remove(ready.leaver)
+                self._record(Change(day, ready.leaver, ready.entrant, CODE_CHANGE))
+            elif ready.leaver:
                 self._leave(day, ready, ready.leaver)
             elif ready.entrant and (ready.origin is None or ready.origin in self._members):
                 displaced = None if ready.cause == DECISION else self._lowest()
                 if self._admits(day, ready, ready.entrant, displaced):
                     self._enter(day, ready, ready.entrant, displaced)
-        for trigger in triggers:
+        for trigger in (each for each in triggers if each.cause != CODE_CHANGE):
             if trigger.leaver and trigger.entrant and self._held_a_seat(trigger.leaver, day):
                 self._succeed(day, trigger, trigger.leaver, trigger.entrant)
             elif trigger.cause == DECISION:

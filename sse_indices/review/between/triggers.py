@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from sse_indices.calc.events.code_changes import code_changes
+from sse_indices.calc.events.kinds.restructuring import CodeChange, Merger, SpinOff
 from sse_indices.calc.events.listed import statements
-from sse_indices.calc.events.types import Merger, SpinOff
 from sse_indices.model.market import Market, price_free
 from sse_indices.review.measures.security_status import decisions_of, name_history
 from sse_indices.review.schedule import second_friday
 
 DECISION, DELISTING, MERGER = "committee decision", "delisting", Merger.label
-ST, SUSPENSION = "ST", "suspension from listing"
+ST, SUSPENSION, CODE_CHANGE = "ST", "suspension from listing", CodeChange.label
 
 
 class Trigger(NamedTuple):
@@ -53,10 +54,11 @@ def market_triggers(market: Market) -> list[Trigger]:
         (market.table("listing_suspensions"), "start_date", SUSPENSION),
         (market.derived(st_spells), "leaves", ST),
     )
-    found = []
+    recoded = market.derived(code_changes)
+    found = [Trigger(day, CODE_CHANGE, old, new) for day, old, new in recoded]
     stated = statements(market)[["ex_date", "event_type", "code", "counterparty"]]
     for day, kind, code, other in stated.itertuples(index=False):
-        if kind == Merger.word:
+        if kind == Merger.word and (day, code, other) not in recoded:
             found.append(Trigger(day, MERGER, code, other if isinstance(other, str) else None))
         elif kind == SpinOff.word and isinstance(other, str):
             found.append(Trigger(day, SpinOff.label, None, other, origin=code))

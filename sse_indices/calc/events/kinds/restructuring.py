@@ -1,4 +1,4 @@
-"""Events that change the company itself: reorganisations, spin-offs and mergers."""
+"""Events that change the company itself: reorganisations, spin-offs, mergers and changes of code."""
 
 from __future__ import annotations
 
@@ -95,3 +95,9 @@ class Merger(CorporateEvent):
 
     word, label, notable = "merger", "share-swap merger", False
     share_change = label
+
+
+class CodeChange(CorporateEvent):
+    """The company trades on under a new code. It keeps its seat, its weight and its history."""
+
+    word, label, notable = "code_change", "code change", False
