@@ -152,13 +152,29 @@ def preview(
 
 
 @commands.command()
+def notices(
+    index: SomeIndices = None,
+    day: Day = None,
+    days: Annotated[int, typer.Option(help="How many trading days to look ahead.")] = 10,
+    output: FormatOption = Format.TABLE,
+) -> None:
+    """What is known at a close to change: leavers, entrants, index shares, and the coming review."""
+    from sse_indices.production.outputs import day_tables
+    from sse_indices.production.session import open_session
+
+    with open_session(Workspace.from_environment(), say) as session:
+        rows = day_tables.notices(session, index or (), day, days)
+    show(rows, output)
+
+
+@commands.command()
 def export(
     out: Annotated[Path, typer.Option(metavar="DIR", file_okay=False)],
     day: Day = None,
     index: SomeIndices = None,
     as_of: AsOf = None,
 ) -> None:
-    """A day's delivery files: levels, close, open, proforma, actions and review."""
+    """A day's delivery files: levels, close, open, proforma, actions, review and notices."""
     from sse_indices.production.outputs.delivery import export
     from sse_indices.production.outputs.past_deliveries import export_as_of
     from sse_indices.production.session import open_session

@@ -188,7 +188,8 @@ def _between_lists(calculator: Calculator, index: Index) -> Iterator[Period]:
     lists = pd.concat([calculator.market.table(name) for name in ("official_members", "official_weights")])
     days = lists.loc[lists["index_code"] == index.code, "date"]
     for before, period in pairwise(periods):
-        if all(days.between(each.review.effective, each.end).any() for each in (before, period)):
+        # An off-cycle review has no cut-off of its own to be foretold from.
+        if not period.weighted_on and all(days.between(each.review.effective, each.end).any() for each in (before, period)):
             yield period
 
 

@@ -64,6 +64,10 @@ class Translator:
     def heading(self, column: str) -> str:
         return _catalogue(self.language, "columns").get(column, column)
 
+    def sheet(self, kind: str) -> str:
+        """The name of a delivery file's sheet in the workbook."""
+        return _catalogue(self.language, "columns").get(f"{kind}.csv", kind)
+
     def name(self, name: str) -> str:
         """Translate the name of an index or a sector, or a word such as `added`. Any other name is kept."""
         return _catalogue(self.language, "stored").get(name, name)

@@ -8,6 +8,19 @@ from sse_indices.model.market import Market
 from sse_indices.review.measures.security_status import industries_on, names_on
 from sse_indices.store.queries import CONSTITUENT_COLUMNS, REVIEW_COLUMNS
 
+NOTICE_COLUMNS = [
+    "index_code",
+    "effective",
+    "event",
+    "code",
+    "name",
+    "replacement",
+    "index_shares_before",
+    "index_shares_after",
+    "reference_price",
+    "status",
+    "reason",
+]
 _DECISIONS = ("added", "kept", "removed", "reserve")
 
 
@@ -16,7 +29,7 @@ def review_table(
 ) -> pd.DataFrame:
     """A selection as `review` shows it, with the names of `day`."""
     table = selection.assign(
-        name=names_on(market, day),
+        name=market.on_day(names_on, day),
         rank=selection["rank"].astype("Int64"),
         target_weight=float("nan") if weights is None else weights["target_weight"],
         place=selection["decision"].map({decision: place for place, decision in enumerate(_DECISIONS)}),
@@ -31,8 +44,8 @@ def constituent_table(market: Market, index_code: str, day: pd.Timestamp, held: 
     table = held.assign(
         index_code=index_code,
         date=day,
-        name=names_on(market, day).reindex(held["code"]).array,
-        industry_code=industries_on(market, day).reindex(held["code"]).array,
+        name=market.on_day(names_on, day).reindex(held["code"]).array,
+        industry_code=market.on_day(industries_on, day).reindex(held["code"]).array,
         weight=held["weight"] if "weight" in held else value / value.sum(),
     )
     table = table.sort_values(["weight", "code"], ascending=[False, True], ignore_index=True)

@@ -12,7 +12,7 @@ from tests.pipeline.helpers import bar, folder_of
 from tests.reports.checks import assert_files_give_the_levels, files_in
 from tests.workspaces import cli, market_tables, read
 
-KINDS = ["levels", "close", "open", "proforma", "actions", "review"]
+KINDS = ["levels", "close", "open", "proforma", "actions", "review", "notices"]
 
 
 def exported(home, day, folder, *more):

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from sse_indices.errors import DataError, NotReadyError
+from sse_indices.errors import NotReadyError
 from sse_indices.production.outputs import past_deliveries
-from sse_indices.production.outputs.day_tables import day_delivery
+from sse_indices.production.outputs.day_tables import day_delivery, published_days
 from sse_indices.production.session import Session
-from sse_indices.reports.delivery import MANIFEST, write_delivery
+from sse_indices.reports.delivery import MANIFEST, Delivery, write_delivery
 from sse_indices.review.definition import Index
 from sse_indices.store import locks
 from sse_indices.store.configuration import read_configuration
@@ -30,6 +30,7 @@ def deliver(
     Earlier days' files that a restatement has outdated are written again first.
     """
     index = session.registry.find(index.code)
+    language = session.workspace.settings.language
     with session.computing(index) as context:
         connection, calculator = context.connection, context.calculator
         state, generated = index_states(connection).get(index.code), read_configuration(connection).generated
@@ -57,7 +58,10 @@ def deliver(
                 past_deliveries.keep(connection, index.code, day.date(), delivery)
                 # The record comes first, so that no file is ever out without it.
                 connection.commit()
-                write_delivery(folder, day.date(), [delivery], generated=generated, own_folder=True)
+                write_delivery(
+                    folder, day.date(), [delivery], generated=generated, own_folder=True, language=language
+                )
+                _warn_of_gaps(session, delivery)
             else:
                 (folder / MANIFEST).unlink(missing_ok=True)
             update_index(connection, index.code, delivered_through=max(delivered, day.date()))
@@ -73,33 +77,24 @@ def deliver(
 
 def export(session: Session, chosen: Sequence[str], day: date | None, folder: Path) -> list[Path]:
     """With no day, the last published. With none `chosen`, each index that has a level that day."""
-    indices = list(dict.fromkeys(map(session.registry.find, chosen))) or list(session.registry)
     with session.computing() as context:
-        connection = context.connection
-        states = index_states(connection)
-        published = {i: states[i.code] for i in indices if states.get(i.code, {}).get("last_day")}
-        if not published:
-            raise DataError("No level is published yet. Run `sse-indices run` first.")
-        day = day or max(state["last_day"] for state in published.values())
-        if not context.calculator.market.calendar.is_trading_day(day):
-            raise DataError(f"{day} is not a trading day.")
-        deliveries, absent = [], []
-        for index in indices if chosen else published:
-            state = published.get(index)
-            if delivery := day_delivery(context, index, pd.Timestamp(day)):
-                deliveries.append(delivery)
-                if state and day > (state["valid_through"] or date.min):
-                    session.report(f"Warning: {index.code} awaits a restatement: {state['stale_cause']}.")
-            else:
-                held = f" It runs from {state['start_date']} to {state['last_day']}." if state else ""
-                absent.append(f"{index.code} has no level on {day}.{held}")
-        if absent and (chosen or not deliveries):
-            raise DataError("\n".join(absent))
-        for note in absent:
-            session.report(note)
-        locks.lock_for_transaction(connection, _EXPORTING)
-        paths = write_delivery(folder, day, deliveries, generated=read_configuration(connection).generated)
-        for delivery in deliveries:
-            past_deliveries.keep(connection, delivery.provenance["index_code"], day, delivery)
-        connection.commit()
+        deliveries = [tables.as_published() for tables in published_days(session, context, chosen, day)]
+        day = deliveries[0].rows["levels"][0]["date"]
+        # The reading step may not write, so the record has a transaction of its own.
+        with session.database.transaction() as connection:
+            locks.lock_for_transaction(connection, _EXPORTING)
+            generated, language = (
+                read_configuration(connection).generated,
+                session.workspace.settings.language,
+            )
+            paths = write_delivery(folder, day, deliveries, generated=generated, language=language)
+            for delivery in deliveries:
+                _warn_of_gaps(session, delivery)
+                if not delivery.gaps:
+                    past_deliveries.keep(connection, delivery.provenance["index_code"], day, delivery)
         return paths
+
+
+def _warn_of_gaps(session: Session, delivery: Delivery) -> None:
+    for kind, why in delivery.gaps.items():
+        session.report(f"Warning: {kind}.csv lacks the rows of {delivery.provenance['index_code']}. {why}")
