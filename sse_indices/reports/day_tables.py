@@ -122,9 +122,12 @@ class DayTables:
         )
         return told if not then or then == now else None
 
+    @cached_property
+    def _closing(self) -> pd.DataFrame:
+        return stored.published_holdings(self._connection, self.index.code, self._day)
+
     def _close(self) -> Records:
-        held = stored.published_holdings(self._connection, self.index.code, self._day)
-        return self._laid_out(held, self._day, self.level["divisor"])
+        return self._laid_out(self._closing, self._day, self.level["divisor"])
 
     def _open(self) -> Records:
         """The next day's members, at the prices from which the index opens."""
@@ -164,7 +167,7 @@ class DayTables:
         if period is None:
             return []
         if self._day == period.review.effective:
-            held = stored.published_holdings(self._connection, self.index.code, self._day)
+            held = self._closing
         else:
             self._require_checked_prices()
             basket = outlook.pro_forma(period, outlook.weights(self.index, period.review.name), self._day)
@@ -175,7 +178,8 @@ class DayTables:
 
     def _laid_out(self, held: pd.DataFrame, effective: pd.Timestamp, divisor: float) -> Records:
         table = constituent_table(self._market, self.index.code, self._day, held)
-        opens = exchange_reference_prices(self._market, self._day, table["code"].tolist())
+        closes = dict(zip(self._closing["code"], self._closing["close"], strict=True))
+        opens = exchange_reference_prices(self._market, self._day, table["code"].tolist(), closes)
         same = {"effective_date": effective, "divisor": divisor, "base_value": self.level["base_value"]}
         return _records(table.assign(**same, reference_price=opens.to_numpy()))
 

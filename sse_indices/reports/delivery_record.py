@@ -8,9 +8,13 @@ from datetime import UTC, date, datetime
 from math import isclose
 from typing import Any
 
+import pandas as pd
 from sqlalchemy import Connection
 
+from sse_indices.calc.reference_prices import exchange_reference_prices
+from sse_indices.model.market import Market
 from sse_indices.reports.delivery import COLUMNS, Delivery
+from sse_indices.reports.known_market import KnownMarket
 from sse_indices.store import deliveries as stored
 from sse_indices.store import versions
 
@@ -65,26 +69,34 @@ def numbered(connection: Connection, delivery: Delivery) -> Delivery:
 
 
 def rebuilt(
-    connection: Connection, level: dict[str, Any], following: dict[str, Any] | None, as_of: datetime
+    connection: Connection,
+    market: Market,
+    level: dict[str, Any],
+    following: dict[str, Any] | None,
+    as_of: datetime,
 ) -> Delivery:
     """The levels, close and open files from the figures that were published at `as_of`."""
 
-    def held(of: dict[str, Any]) -> list[dict[str, Any]]:
-        members = versions.constituents_as_of(connection, level["index_code"], of["date"], as_of).records()
+    def members(of: dict[str, Any]) -> list[dict[str, Any]]:
+        rows = versions.constituents_as_of(connection, level["index_code"], of["date"], as_of).records()
         same = {"date": level["date"], "effective_date": of["date"], "divisor": of["divisor"]}
-        # The stored reference price is the index's own, with the dividend left in. The files have the exchange's.
-        same |= {"base_value": level["base_value"], "reference_price": None}
-        price = "close" if of is level else "reference_price"
-        return [member | {"close": member[price]} | same for member in members]
+        return [row | same | {"base_value": level["base_value"]} for row in rows]
 
-    opening, following = held(following) if following else [], following or {}
+    day, closing = pd.Timestamp(level["date"]), members(level)
+    opening = [row | {"close": row["reference_price"]} for row in members(following)] if following else []
+    # The stored reference price is the index's own, with the dividend left in. The files have the exchange's.
+    codes, closes = {row["code"] for row in closing + opening}, {row["code"]: row["close"] for row in closing}
+    opens = exchange_reference_prices(KnownMarket(market, day), day, sorted(codes), closes).to_dict()
+    for row in closing + opening:
+        row["reference_price"] = opens[row["code"]]
+    following = following or {}
     values = [member["close"] * member["index_shares"] * member["weight_factor"] for member in opening]
     total = sum(values)
     opening = [member | {"weight": value / total} for member, value in zip(opening, values, strict=True)]
     ahead = {"next_date": following.get("date"), "next_divisor": following.get("divisor")}
     rows = {
         "levels": [level | ahead | _by_restatements(connection, level["index_code"], level["date"], as_of)],
-        "close": held(level),
+        "close": closing,
         "open": sorted(opening, key=lambda member: (-member["weight"], member["code"])),
     }
     return Delivery(rows, provenance_of(level))

@@ -189,7 +189,9 @@ def _between_lists(calculator: Calculator, index: Index) -> Iterator[Period]:
     days = lists.loc[lists["index_code"] == index.code, "date"]
     for before, period in pairwise(periods):
         # An off-cycle review has no cut-off of its own to be foretold from.
-        if not period.weighted_on and all(days.between(each.review.effective, each.end).any() for each in (before, period)):
+        if not period.weighted_on and all(
+            days.between(each.review.effective, each.end).any() for each in (before, period)
+        ):
             yield period
 
 

@@ -8,6 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from sse_indices.model.sectors import SECTOR_NAMES
 from tests.pipeline.helpers import bar, folder_of
 from tests.reports.checks import assert_files_give_the_levels, files_in
 from tests.workspaces import cli, market_tables, read
@@ -30,11 +31,21 @@ def test_the_files_give_the_level_and_the_next(computed, tmp_path, day):
     assert_files_give_the_levels(computed, tmp_path, market_tables()["prices"])
 
 
-def test_the_open_file_of_the_last_day_gives_the_level_that_follows(before_review, clean_run, computed):
+def test_the_last_days_files_foretell_what_is_then_published(before_review, clean_run, computed):
     cli(before_review, "run", "--data", clean_run.parent / "market", "--end", "2023-12-08")
+    folder = before_review / "delivery/2023-12-08"
     for code in ("000010", "000043"):
-        folder = before_review / "delivery/2023-12-08" / code
-        assert_files_give_the_levels(computed, folder, market_tables()["prices"])
+        assert_files_give_the_levels(computed, folder / code, market_tables()["prices"])
+    told = files_in(folder / "000010")["notices"].query("effective == '2023-12-11'").set_index("code")
+    before, after = (
+        read(computed, "constituents", "--index", "000010", "--date", day).set_index("code")["index_shares"]
+        for day in ("2023-12-08", "2023-12-11")
+    )
+    moves = after.sub(before, fill_value=0).loc[lambda moved: moved.abs() >= 1]
+    assert (told["index_shares_after"] - told["index_shares_before"]).to_dict() == pytest.approx(
+        moves.to_dict()
+    )
+    assert {"addition", "removal"} <= set(told["event"]) and set(told["status"]) == {"final"}
 
 
 @pytest.mark.parametrize(
@@ -43,6 +54,10 @@ def test_the_open_file_of_the_last_day_gives_the_level_that_follows(before_revie
 def test_the_pro_forma_runs_from_the_weight_date_to_the_effective_day(computed, tmp_path, day, announced):
     files = exported(computed, f"2023-{day}", tmp_path, "--index", "000043")
     assert list(files["proforma"].columns) == list(files["close"].columns) == list(files["open"].columns)
+    status = "provisional" if day == "12-01" else "final"
+    assert set(zip(files["review"]["review"], files["review"]["status"], strict=True)) == {
+        ("2023-12", status)
+    }
     review = read(computed, "review", "--index", "000043").dropna(subset="target_weight")
     assert set(files["proforma"]["code"]) == (set(review["code"]) if announced else set())
     if day == "12-04":
@@ -59,6 +74,11 @@ def test_coming_actions_are_those_announced_for_the_members(computed, tmp_path):
     expected = set(known["code"]) & set(files["close"]["code"])
     assert len(expected) > 10 and expected <= set(files["actions"]["code"])
     assert not (pd.to_datetime(files["actions"]["announce_date"]) > "2023-06-15").any()
+    paying = files["actions"].query("ex_date == '2023-06-16' and bonus == 0").set_index("code")["cash"]
+    opening = files["open"].set_index("code").loc[paying.index]
+    assert len(paying) and list(opening["reference_price"]) == pytest.approx(
+        opening["close"] - paying, abs=0.0051
+    )
 
 
 def test_the_manifest_vouches_for_files_that_come_out_the_same_each_time(computed, tmp_path):
@@ -71,7 +91,10 @@ def test_the_manifest_vouches_for_files_that_come_out_the_same_each_time(compute
     }
     assert {file["name"]: file["sha256"] for file in manifest["files"]} == sums
     assert all(first[f"{kind}.csv"].startswith(b"\xef\xbb\xbf") for kind in KINDS)
-    assert openpyxl.load_workbook(tmp_path / "indices.xlsx").sheetnames == KINDS
+    book = openpyxl.load_workbook(tmp_path / "indices.xlsx")
+    assert book.sheetnames == KINDS
+    member = {heading.value: cell for heading, cell in zip(book["close"][1], book["close"][2], strict=True)}
+    assert member["weight"].number_format.endswith("%") and member["sector"].value in SECTOR_NAMES.values()
     exported(computed, "2023-12-08", tmp_path)
     assert contents(tmp_path) == first
 
@@ -87,28 +110,57 @@ def test_other_files_and_days_are_refused(computed, tmp_path):
     assert contents(tmp_path) == {"levels.csv": b"mine"}
 
 
-def test_a_name_stays_text_everywhere(workspace, tmp_path):
-    code, name = read(workspace, "constituents", "--index", "000043")["code"][0], "=1+1<script>"
-    names = pd.DataFrame({"code": [code], "start_date": [date(2023, 12, 14)], "name": [name]})
-    cli(workspace, "run", "--data", folder_of(tmp_path / "names", names=names))
-    folder = workspace / "delivery/2023-12-15/000043"
-    assert files_in(folder)["close"]["name"][0] == f"'{name}"
-    cell = openpyxl.load_workbook(folder / "indices.xlsx")["close"]["E2"]
-    assert (cell.value, cell.data_type) == (name, "s")
-    cli(workspace, "report", "--out", tmp_path / "sheet.html")
+def test_what_arrives_in_the_evening_is_delivered_as_a_revision_in_which_names_stay_text(workspace, tmp_path):
+    folder, name = workspace / "delivery/2023-12-15/000043", "=1+1<script>"
+    before = files_in(folder)["open"]
+    issuer, leaver = before["code"][:2]
+    removal = {"index_code": "000043", "action": "remove", "code": leaver, "start_date": date(2023, 12, 22)}
+    tables = {
+        "names": [{"code": issuer, "start_date": date(2023, 12, 14), "name": name}],
+        "actions": [{"code": issuer, "ex_date": date(2023, 12, 18), "cash": 0.0, "bonus": 1.0}],
+        "decisions": [removal | {"reason": "fraud"}],
+    }
+    evening = folder_of(tmp_path / "evening", **{table: pd.DataFrame(rows) for table, rows in tables.items()})
+    cli(workspace, "run", "--data", evening, "--index", "000043")
+
+    files = files_in(folder)
+    old, new = (held.set_index("code").loc[issuer] for held in (before, files["open"]))
+    assert (new["index_shares"], new["close"]) == (old["index_shares"] * 2, old["close"] / 2)
+    assert files["levels"]["revision"].item() == 2
+    assert "open.csv" in files["levels"]["revision_cause"].item()
+    told, review = (files[kind].set_index("code") for kind in ("notices", "review"))
+    assert review["reason"][leaver].endswith("; leaves on 2023-12-22: committee decision")
+    assert review["decision"][told["replacement"][leaver]] == "reserve"
+    assert list(read(workspace, "notices", "--index", "000043")["code"]) == list(told.index)
+
+    assert new["name"] == told["name"][issuer] == f"'{name}"
+    book = openpyxl.load_workbook(folder / "indices.xlsx")
+    for sheet in ("close", "notices"):
+        assert {cell.data_type for cell in book[sheet]["E"] if cell.value == name} == {"s"}
+    cli(workspace, "report", "--out", tmp_path / "sheet.html", "--index", "000043")
     page = (tmp_path / "sheet.html").read_text()
     assert "=1+1&lt;script&gt;" in page and "<script" not in page
 
 
-def test_an_issue_that_arrives_in_the_evening_reaches_the_open_file(workspace, tmp_path):
-    folder = workspace / "delivery/2023-12-15/000043"
-    before = files_in(folder)["open"].iloc[0]
-    issue = pd.DataFrame(
-        {"code": [before["code"]], "ex_date": [date(2023, 12, 18)], "cash": 0.0, "bonus": 1.0}
-    )
-    cli(workspace, "run", "--data", folder_of(tmp_path / "issue", actions=issue))
-    after = files_in(folder)["open"].set_index("code").loc[before["code"]]
-    assert (after["index_shares"], after["close"]) == (before["index_shares"] * 2, before["close"] / 2)
+def test_an_index_that_awaits_its_restatement_exports_what_stands_and_then_a_revision(workspace, tmp_path):
+    only, tables = ("--index", "000043"), market_tables()
+    delivered = contents(workspace / "delivery/2023-12-15/000043")
+    code = read(workspace, "constituents", *only)["code"][0]
+    row = tables["prices"][bar(tables, code, "2023-12-04")]
+    fixes = folder_of(tmp_path / "fixes", prices=row.assign(close=row["close"] + 0.01))
+    cli(workspace, "run", "--data", fixes, "--index", "000010")
+
+    assert "awaits a restatement" in cli(workspace, "export", "--out", tmp_path / "last", *only).err
+    assert contents(tmp_path / "last") == delivered
+    undelivered = exported(workspace, "2023-12-04", tmp_path / "earlier", *only)
+    assert undelivered["close"].set_index("code")["close"][code] == row["close"].item()
+    assert (len(undelivered["open"]), undelivered["levels"]["revision"].item()) == (20, 1)
+
+    cli(workspace, "run", *only)
+    level = exported(workspace, "2023-12-04", tmp_path / "earlier", *only)["levels"].iloc[0]
+    assert level["revision"] == 2 and f"prices corrected: {code} 2023-12-04" in level["revision_cause"]
+    (entry,) = json.loads((tmp_path / "earlier/manifest.json").read_text())["indices"]
+    assert (entry["revision"], entry["revision_cause"]) == (2, level["revision_cause"])
 
 
 @pytest.mark.slow

@@ -68,4 +68,4 @@ def _as_it_stood(
         f"No files of {code} for {day} had been delivered by then. Its levels, close and open files are rebuilt "
         "from the published figures, and the others are empty."
     )
-    return rebuilt(connection, level, following[0] if following else None, as_of)
+    return rebuilt(connection, session.market(), level, following[0] if following else None, as_of)
