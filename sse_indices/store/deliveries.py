@@ -66,7 +66,10 @@ def selected_reviews(connection: Connection, index_code: str) -> set[str]:
 
 
 def last_delivered_at(connection: Connection, index_code: str, day: date, as_of: datetime) -> datetime | None:
-    statement = "SELECT max(delivered_at) FROM deliveries WHERE index_code = :code AND date = :day AND delivered_at <= :as_of"
+    statement = (
+        "SELECT max(delivered_at) FROM deliveries "
+        "WHERE index_code = :code AND date = :day AND delivered_at <= :as_of"
+    )
     moment: datetime | None = connection.scalar(
         text(statement), {"code": index_code, "day": day, "as_of": as_of}
     )

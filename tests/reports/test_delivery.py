@@ -14,6 +14,7 @@ from tests.reports.checks import assert_files_give_the_levels, files_in
 from tests.workspaces import cli, market_tables, read
 
 KINDS = ["levels", "close", "open", "proforma", "actions", "review", "notices"]
+MEGA_CAP = ("--index", "000043")
 
 
 def exported(home, day, folder, *more):
@@ -29,23 +30,6 @@ def contents(folder):
 def test_the_files_give_the_level_and_the_next(computed, tmp_path, day):
     exported(computed, day, tmp_path)
     assert_files_give_the_levels(computed, tmp_path, market_tables()["prices"])
-
-
-def test_the_last_days_files_foretell_what_is_then_published(before_review, clean_run, computed):
-    cli(before_review, "run", "--data", clean_run.parent / "market", "--end", "2023-12-08")
-    folder = before_review / "delivery/2023-12-08"
-    for code in ("000010", "000043"):
-        assert_files_give_the_levels(computed, folder / code, market_tables()["prices"])
-    told = files_in(folder / "000010")["notices"].query("effective == '2023-12-11'").set_index("code")
-    before, after = (
-        read(computed, "constituents", "--index", "000010", "--date", day).set_index("code")["index_shares"]
-        for day in ("2023-12-08", "2023-12-11")
-    )
-    moves = after.sub(before, fill_value=0).loc[lambda moved: moved.abs() >= 1]
-    assert (told["index_shares_after"] - told["index_shares_before"]).to_dict() == pytest.approx(
-        moves.to_dict()
-    )
-    assert {"addition", "removal"} <= set(told["event"]) and set(told["status"]) == {"final"}
 
 
 @pytest.mark.parametrize(
@@ -130,7 +114,7 @@ def test_what_arrives_in_the_evening_is_delivered_as_a_revision_in_which_names_s
     assert "open.csv" in files["levels"]["revision_cause"].item()
     told, review = (files[kind].set_index("code") for kind in ("notices", "review"))
     assert review["reason"][leaver].endswith("; leaves on 2023-12-22: committee decision")
-    assert review["decision"][told["replacement"][leaver]] == "reserve"
+    assert told["event"][told["replacement"][leaver]] == "addition"
     assert list(read(workspace, "notices", "--index", "000043")["code"]) == list(told.index)
 
     assert new["name"] == told["name"][issuer] == f"'{name}"
@@ -142,34 +126,52 @@ def test_what_arrives_in_the_evening_is_delivered_as_a_revision_in_which_names_s
     assert "=1+1&lt;script&gt;" in page and "<script" not in page
 
 
-def test_an_index_that_awaits_its_restatement_exports_what_stands_and_then_a_revision(workspace, tmp_path):
-    only, tables = ("--index", "000043"), market_tables()
-    delivered = contents(workspace / "delivery/2023-12-15/000043")
-    code = read(workspace, "constituents", *only)["code"][0]
-    row = tables["prices"][bar(tables, code, "2023-12-04")]
-    fixes = folder_of(tmp_path / "fixes", prices=row.assign(close=row["close"] + 0.01))
-    cli(workspace, "run", "--data", fixes, "--index", "000010")
+def test_days_are_delivered_in_turn_and_again_after_a_restatement(
+    before_review, clean_run, computed, tmp_path
+):
+    cli(before_review, "run", "--data", clean_run.parent / "market", "--end", "2023-12-08", *MEGA_CAP)
+    assert_the_last_files_foretell_what_is_then_published(before_review, computed)
 
-    assert "awaits a restatement" in cli(workspace, "export", "--out", tmp_path / "last", *only).err
-    assert contents(tmp_path / "last") == delivered
-    undelivered = exported(workspace, "2023-12-04", tmp_path / "earlier", *only)
-    assert undelivered["close"].set_index("code")["close"][code] == row["close"].item()
+    delivered, tables = before_review / "delivery", market_tables()
+    code, last = (
+        files_in(delivered / "2023-12-01/000043")["close"]["code"][0],
+        delivered / "2023-12-08/000043",
+    )
+    rows = tables["prices"][bar(tables, code, "2023-11-29") | bar(tables, code, "2023-12-01")]
+    fixes = folder_of(tmp_path / "fixes", prices=rows.assign(close=(rows["close"] + 0.01).round(2)))
+    cli(before_review, "run", "--data", fixes, "--index", "000010", "--end", "2023-12-08")
+
+    # Mega-cap awaits its restatement, and exports what stands published.
+    assert "awaits a restatement" in cli(before_review, "export", "--out", tmp_path / "last", *MEGA_CAP).err
+    assert contents(tmp_path / "last") == contents(last)
+    undelivered = exported(before_review, "2023-11-29", tmp_path / "earlier", *MEGA_CAP)
+    assert undelivered["close"].set_index("code")["close"][code] == rows["close"].iloc[0]
     assert (len(undelivered["open"]), undelivered["levels"]["revision"].item()) == (20, 1)
 
-    cli(workspace, "run", *only)
-    level = exported(workspace, "2023-12-04", tmp_path / "earlier", *only)["levels"].iloc[0]
-    assert level["revision"] == 2 and f"prices corrected: {code} 2023-12-04" in level["revision_cause"]
+    cli(before_review, "run", *MEGA_CAP, "--end", "2023-12-08")
+    files = files_in(delivered / "2023-12-01/000043")
+    assert files["close"].set_index("code")["close"][code] == round(rows["close"].iloc[1] + 0.01, 2)
+    for level in (
+        files["levels"],
+        exported(before_review, "2023-11-29", tmp_path / "earlier", *MEGA_CAP)["levels"],
+    ):
+        assert level["revision"].item() == 2
+        assert f"prices corrected: {code} 2023-11-29" in level["revision_cause"].item()
     (entry,) = json.loads((tmp_path / "earlier/manifest.json").read_text())["indices"]
-    assert (entry["revision"], entry["revision_cause"]) == (2, level["revision_cause"])
+    assert (entry["revision"], entry["revision_cause"]) == (2, level["revision_cause"].item())
 
 
-@pytest.mark.slow
-def test_a_restatement_writes_delivered_days_again(before_review, clean_run, tmp_path):
-    tables, only = market_tables(), ("--index", "000010")
-    cli(before_review, "run", "--data", clean_run.parent / "market", *only)
-    folder = before_review / "delivery/2023-12-01/000010"
-    before = files_in(folder)["close"].iloc[0]
-    row = tables["prices"][bar(tables, before["code"], "2023-12-01")]
-    corrected = folder_of(tmp_path / "close", prices=row.assign(close=round(before["close"] * 1.01, 2)))
-    cli(before_review, "run", "--data", corrected, *only)
-    assert files_in(folder)["close"]["close"][0] == round(before["close"] * 1.01, 2)
+def assert_the_last_files_foretell_what_is_then_published(home, computed):
+    folder = home / "delivery/2023-12-08"
+    for code in ("000010", "000043"):
+        assert_files_give_the_levels(computed, folder / code, market_tables()["prices"])
+    told = files_in(folder / "000010")["notices"].query("effective == '2023-12-11'").set_index("code")
+    before, after = (
+        read(computed, "constituents", "--index", "000010", "--date", day).set_index("code")["index_shares"]
+        for day in ("2023-12-08", "2023-12-11")
+    )
+    moves = after.sub(before, fill_value=0).loc[lambda moved: moved.abs() >= 1]
+    assert (told["index_shares_after"] - told["index_shares_before"]).to_dict() == pytest.approx(
+        moves.to_dict()
+    )
+    assert {"addition", "removal"} <= set(told["event"]) and set(told["status"]) == {"final"}
