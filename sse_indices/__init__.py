@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from sse_indices import aliases
 
 if TYPE_CHECKING:
+    from sse_indices.api.comparing import compare
     from sse_indices.api.in_memory import Calculation, calculate
     from sse_indices.api.research import LoadedMarket, load_market
     from sse_indices.api.results import Results, WorkspaceResults, read_workspace
@@ -24,6 +25,7 @@ __all__ = [
     "SseIndicesError",
     "WorkspaceResults",
     "calculate",
+    "compare",
     "load_market",
     "read_workspace",
     "verify_audit",
@@ -31,6 +33,7 @@ __all__ = [
 _MODULES = {
     "Calculation": "api.in_memory",
     "calculate": "api.in_memory",
+    "compare": "api.comparing",
     "LoadedMarket": "api.research",
     "load_market": "api.research",
     "SseIndicesError": "errors",

@@ -31,15 +31,18 @@ from sse_indices.review.steps.screens import (
     DropBottom,
     EntryAndRetention,
     InTop,
+    NoneOf,
     OneOf,
     Relaxed,
     ToEnter,
     Together,
+    TopN,
 )
 from sse_indices.review.steps.seats import AllThatPass, Quotas, Top
 from sse_indices.review.steps.soundness import NoLongHalt, NoSevereLoss
 from sse_indices.review.steps.universe import AShares, Board, Classified, StarMarket
 from sse_indices.review.steps.weighting import GroupCap, LargestCap, LowerCap, Weighted
+from sse_indices.review.variants import vary
 
 __all__ = [
     "ALL_A_SHARES",
@@ -81,6 +84,7 @@ __all__ = [
     "MembersOf",
     "NoLongHalt",
     "NoSevereLoss",
+    "NoneOf",
     "NotMembersOf",
     "NotST",
     "OffCycle",
@@ -94,10 +98,12 @@ __all__ = [
     "ToEnter",
     "Together",
     "Top",
+    "TopN",
     "UniverseOf",
     "Weighted",
     "dividend_growth_rules",
     "figures",
     "since_restructuring",
     "to_weight_date",
+    "vary",
 ]

@@ -38,6 +38,17 @@ class ShareRule:
     fine_tiers_from: date | None = FINE_TIERS_FROM
     half_yearly: bool = False
 
+    def __post_init__(self) -> None:
+        columns = ("free_float_shares", "negotiable_shares", "a_shares")
+        if self.floating not in columns:
+            raise ValueError(f"ShareRule: floating must be {' or '.join(columns)}, not {self.floating!r}.")
+        if not (self.threshold == 0 or self.threshold >= 1):
+            raise ValueError(
+                f"ShareRule: threshold is in percent, such as 5, and cannot be {self.threshold!r}."
+            )
+        if self.delay < 0 or self.delay % 1:
+            raise ValueError(f"ShareRule: delay must be a whole number of trading days, not {self.delay!r}.")
+
     def fine_tiers(self, day: date) -> bool:
         return self.fine_tiers_from is not None and day.toordinal() >= self.fine_tiers_from.toordinal()
 

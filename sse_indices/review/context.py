@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from numbers import Real
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from sse_indices.review.measures.facts import Facts
+from sse_indices.errors import UsageError
+from sse_indices.review.measures.facts import Facts, whole_market
+from sse_indices.review.measures.returns import adjusted_closes, daily_returns, months_back
 from sse_indices.review.schedule import RuleSet
 
 VERDICT_COLUMNS = ["code", "rule", "passed", "value", "detail", "rank", "threshold"]
@@ -67,17 +71,59 @@ class Figure:
     compute: Callable[[SelectionContext], pd.Series]
     lowest_first: bool = False
 
-    def __mul__(self, other: Figure) -> Figure:
-        return Figure(
-            f"{self.name} x {other.name}", lambda context: context.values(self) * context.values(other)
-        )
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not callable(self.compute):
+            raise ValueError("Figure takes a name, and then a function that is given the review's context.")
 
-    def __truediv__(self, other: Figure) -> Figure:
-        def ratio(context: SelectionContext) -> pd.Series:
-            divisor = context.values(other)
-            return context.values(self) / divisor.where(divisor > 0)
+    def __neg__(self) -> Figure:
+        return Figure(f"negative {self.name}", lambda context: -context.values(self), self.lowest_first)
 
-        return Figure(f"{self.name} / {other.name}", ratio)
+    def __add__(self, other: Figure | float) -> Figure:
+        return _combined(self, "+", other, operator.add)
+
+    def __radd__(self, other: float) -> Figure:
+        return _combined(other, "+", self, operator.add)
+
+    def __sub__(self, other: Figure | float) -> Figure:
+        return _combined(self, "-", other, operator.sub)
+
+    def __rsub__(self, other: float) -> Figure:
+        return _combined(other, "-", self, operator.sub)
+
+    def __mul__(self, other: Figure | float) -> Figure:
+        return _combined(self, "x", other, operator.mul)
+
+    def __rmul__(self, other: float) -> Figure:
+        return _combined(other, "x", self, operator.mul)
+
+    def __truediv__(self, other: Figure | float) -> Figure:
+        if not isinstance(other, Figure) and other == 0:
+            raise ValueError(f"{self.name} cannot be divided by 0.")
+        return _combined(self, "/", other, _ratio)
+
+    def __rtruediv__(self, other: float) -> Figure:
+        return _combined(other, "/", self, _ratio)
+
+
+def _ratio(top: Any, bottom: Any) -> Any:
+    """A stock whose divisor is not above 0 gets no figure."""
+    return top / (bottom.where(bottom > 0) if isinstance(bottom, pd.Series) else bottom)
+
+
+def _combined(
+    left: Figure | float, sign: str, right: Figure | float, work: Callable[[Any, Any], Any]
+) -> Figure:
+    parts = left, right
+    if not all(isinstance(part, Figure | Real) for part in parts):
+        raise TypeError("A figure can be combined only with another figure or a number.")
+    names = [part.name if isinstance(part, Figure) else f"{part:g}" for part in parts]
+    figures = [part for part in parts if isinstance(part, Figure)]
+    return Figure(
+        f"({names[0]} {sign} {names[1]})" if sign in "+-" else f"{names[0]} {sign} {names[1]}",
+        lambda context: work(*(context.values(part) if isinstance(part, Figure) else part for part in parts)),
+        # Arithmetic with a number leaves the direction alone, so `1 / figure` reverses the ranking.
+        len(figures) == 1 and figures[0].lowest_first,
+    )
 
 
 class Step(Protocol):
@@ -111,7 +157,44 @@ class SelectionContext:
         self.pool = self.facts.codes
 
     def values(self, figure: Figure) -> pd.Series:
-        return figure.compute(self).reindex(self.pool)
+        """Return the figure of each stock in the pool."""
+        values = figure.compute(self)
+        if not isinstance(values, pd.Series):
+            raise UsageError(
+                f"The figure {figure.name} must give a Series by code, not a {type(values).__name__}."
+            )
+        return values.reindex(self.pool)
+
+    def prices(self, months: int = 12) -> pd.DataFrame:
+        """Return the pool's closes in the `months` to the cut-off, as days by codes. They are adjusted for
+        dividends and issues, and NaN where a stock did not trade."""
+        self.expect_prices(months)
+        return adjusted_closes(self.facts, self.pool, months)
+
+    def returns(self, months: int = 12) -> pd.DataFrame:
+        """Return the daily total returns behind `prices`."""
+        self.expect_prices(months)
+        return daily_returns(self.facts, self.pool, months)
+
+    def bars(self, months: int = 12) -> pd.DataFrame:
+        """Return the pool's rows of the table `prices`, unadjusted, in the `months` to the cut-off."""
+        self.expect_prices(months)
+        start = months_back(self.facts, months) + pd.Timedelta(days=1)
+        return whole_market(self.facts).bars(start, self.facts.known_by, self.pool.tolist())
+
+    def expect_prices(self, months: int) -> None:
+        """Warn if the market's prices do not reach back that many months from the cut-off."""
+        if months < 1:
+            raise UsageError(
+                f"Prices are counted back from the cut-off, so months must be at least 1, not {months}."
+            )
+        first = whole_market(self.facts).price_days[0]
+        warning = (
+            f"A figure needs {months} months of prices, and they begin on {first:%Y-%m-%d}. "
+            f"With price_years={-(-months // 12)} the index would start later."
+        )
+        if months > 12 and first > months_back(self.facts, months - 1) and warning not in self.warnings:
+            self.warnings.append(warning)
 
     def ranks(self, values: pd.Series, *, lowest_first: bool = False) -> pd.Series:
         """1 is best. Ties go to the larger total cap, then the lower code. No value, no rank."""

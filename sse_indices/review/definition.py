@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
 from sse_indices.calc.index_shares import FREE_FLOAT, ShareRule
+from sse_indices.review.arguments import Arguments, are_numbers
 from sse_indices.review.between.fast_entry import FastEntry
 from sse_indices.review.context import Step
 from sse_indices.review.measures.figures import index_cap
@@ -26,6 +28,10 @@ class ReserveList:
     share: float = 0.05
     at_least: int = 2
     inherits_weight: bool = False
+
+    def __post_init__(self) -> None:
+        Arguments(self).fractions("share", zero=True)
+        Arguments(self).counts("at_least", least=0)
 
     def length(self, seats: int) -> int:
         return max(self.at_least, part_of(seats, self.share))
@@ -48,6 +54,14 @@ class Rules:
     fast_entry: FastEntry | None = None
 
     def __post_init__(self) -> None:
+        check = Arguments(self)
+        check.all_having("apply", "steps", "universe", "screens")
+        check.having("seat", "a step such as Top", "selection")
+        check.having("weigh", "a step such as Weighted", "weighting")
+        check.having("fine_tiers", "a ShareRule", "shares")
+        check.having("length", "a ReserveList", *check.given("reserves"))
+        check.having("triggers", "a FastEntry", *check.given("fast_entry"))
+        check.counts("price_years")
         if self.reserves and self.selection.count is None:
             raise ValueError("AllThatPass leaves no stock for a reserve list; use between_reviews=True")
 
@@ -81,6 +95,22 @@ class OffCycle:
     effective: date
 
 
+@dataclass(frozen=True)
+class _Origin:
+    """An index's editions, and those of them that a copy kept although its `rules` were changed."""
+
+    editions: list[Rules]
+    left_behind: list[Rules]
+
+    @classmethod
+    def of(cls, index: Index) -> _Origin:
+        was = index._origin or cls(index.editions, [])
+        old = was.left_behind if was.editions[0] == index.rules else was.editions[1:]
+        return cls(
+            index.editions, [each for each in index.editions[1:] if each in old and each != index.rules]
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Index:
     """`rules` is the `document` rule set. `practice` holds editions by the first effective day that
@@ -100,8 +130,19 @@ class Index:
     off_cycle: tuple[date | OffCycle, ...] = ()
     # The day of its launch, and the rules of its history before then, in both rule sets.
     before_launch: tuple[date, Rules] | None = None
+    # `dataclasses.replace` hands this on, so a copy can tell that only its `rules` were changed.
+    _origin: _Origin | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
+        check = Arguments(self)
+        check.require("rules", isinstance(self.rules, Rules), "a Rules")
+        dated = isinstance(self.practice, Mapping) and all(isinstance(day, date) for day in self.practice)
+        check.require(
+            "practice", dated and all(isinstance(each, Rules) for each in self.editions), "Rules by date"
+        )
+        check.require("reviews", are_numbers(self.reviews), "months, such as (6, 12)")
+        check.numbers("base_value")
+        object.__setattr__(self, "_origin", _Origin.of(self))
         if not re.fullmatch(r"[A-Za-z0-9_]{1,24}", self.code):
             raise ValueError(f"index code {self.code!r} must be 1 to 24 letters, digits or underscores")
         if not self.reviews or not set(self.reviews) <= set(range(1, 13)):
@@ -111,10 +152,17 @@ class Index:
             raise ValueError(f"base_value of {self.code} must be positive")
 
     def edition(self, rule_set: RuleSet, review: Review) -> Rules:
-        if self.before_launch and review.effective.date() < self.before_launch[0]:
-            return self.before_launch[1]
         since = [day for day in self.practice if day <= review.effective.date()]
-        return self.practice[max(since)] if since and rule_set is RuleSet.PRACTICE else self.rules
+        rules = self.practice[max(since)] if since and rule_set is RuleSet.PRACTICE else self.rules
+        if self.before_launch and review.effective.date() < self.before_launch[0]:
+            rules = self.before_launch[1]
+        if self._origin and any(rules is each for each in self._origin.left_behind):
+            warnings.warn(
+                f"{self.name}: only `rules` was changed, and under {rule_set} another edition applies in its "
+                "place. `vary` changes every edition.",
+                stacklevel=1,
+            )
+        return rules
 
     @property
     def editions(self) -> list[Rules]:

@@ -55,6 +55,7 @@ def select(rules: Rules, context: SelectionContext, override: Override | None = 
         last = context.verdicts[-1].rule
         raise DataError(f"No stock passes the screens of {context.index_code}; the last was: {last}.")
     seats = rules.selection.seat(context)
+    context.warnings += context.facts.take_warnings()
     members = frozenset(seats.index[seats["seated"]]) | context.protected
     codes = pd.Index(
         sorted({*seats.index, *context.incumbents, *(override.members if override else ())}), dtype=TEXT

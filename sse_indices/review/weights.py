@@ -36,6 +36,7 @@ def weigh(rules: Rules, context: SelectionContext, members: Collection[str], sco
             f"No free float for {estimated.sum()} members, so their negotiable shares are used."
         )
     target = rules.weighting.weigh(context, codes)
+    context.warnings += facts.take_warnings()
     factors = target / context.index_caps[codes]
     factors = factors / factors.max()
     # An uncapped member's factor is 1, not 1 less float noise.

@@ -12,6 +12,7 @@ import pandas as pd
 from sse_indices.calc.share_history import share_history
 from sse_indices.model.market import Market
 from sse_indices.model.timeline import day_numbers
+from sse_indices.review.arguments import Arguments
 from sse_indices.review.between.triggers import Trigger
 from sse_indices.review.schedule import Review
 
@@ -37,6 +38,13 @@ class FastEntry:
     day: int = 10
     averaged: int = 1
     wait: int = 20
+
+    def __post_init__(self) -> None:
+        check = Arguments(self)
+        check.counts("top", "day", "averaged")
+        check.counts("wait", least=0)
+        check.require("shares", self.shares in _AVERAGE_OF, " or ".join(_AVERAGE_OF))
+        check.require("averaged", self.averaged <= self.day, f"at most day, {self.day}")
 
     def triggers(
         self,

@@ -14,6 +14,7 @@ from sse_indices.calc.share_history import shares_on
 from sse_indices.model.market import TEXT, Market
 from sse_indices.model.timeline import take
 from sse_indices.review.measures.accounts import Accounts
+from sse_indices.review.measures.public_market import PublicMarket, master_on
 from sse_indices.review.measures.security_status import (
     industries_on,
     names_on,
@@ -29,17 +30,33 @@ class Facts:
     last day of data while the weight date is still to come."""
 
     def __init__(self, market: Market, review: Review, averages: pd.DataFrame, as_of: pd.Timestamp) -> None:
-        self.market, self.review, self.as_of = market, review, as_of
-        self.securities = market.derived(security_master)
-        self.codes = self.securities.index
+        self._market, self.review, self.as_of = market, review, as_of
+        self.codes = market.derived(security_master).index
         self.averages = averages.reindex(self.codes)
         window_closed = as_of >= market.calendar.on_or_before(review.cut_off)
         self.known_by = review.cut_off if window_closed else as_of
         self._figures: dict[Hashable, pd.Series] = {}
 
     @cached_property
+    def market(self) -> Market:
+        """The input tables and prices as they were public on `as_of`, for a user's own figure or step."""
+        return PublicMarket(self._market, self.review, self.as_of)
+
+    @cached_property
+    def securities(self) -> pd.DataFrame:
+        return self._market.on_day(master_on, self.as_of)
+
+    def take_warnings(self) -> list[str]:
+        """Return what was asked of `market` and refused since the last call."""
+        market = vars(self).get("market")
+        if not isinstance(market, PublicMarket):
+            return []
+        warnings, market.warnings = market.warnings, []
+        return list(dict.fromkeys(warnings))
+
+    @cached_property
     def accounts(self) -> Accounts:
-        return Accounts(self.market, self.codes, self.known_by)
+        return Accounts(self._market, self.codes, self.known_by)
 
     def forget_accounts(self) -> None:
         """They are large. The figures that came of them are small, and stay."""
@@ -53,28 +70,28 @@ class Facts:
 
     @cached_property
     def industries(self) -> pd.Series:
-        return self.market.on_day(industries_on, self.known_by).reindex(self.codes)
+        return self._market.on_day(industries_on, self.known_by).reindex(self.codes)
 
     @cached_property
     def provinces(self) -> pd.Series:
-        return provinces_on(self.market, self.known_by)
+        return provinces_on(self._market, self.known_by)
 
     @cached_property
     def names(self) -> pd.Series:
-        return self.market.on_day(names_on, self.as_of)
+        return self._market.on_day(names_on, self.as_of)
 
     @cached_property
     def st_names(self) -> pd.Series:
         """The ST name of each stock that had one at the cut-off or has one now."""
-        then = self.market.on_day(names_on, self.known_by).where(self.market.on_day(st_on, self.known_by))
-        return self.names.where(self.market.on_day(st_on, self.as_of), then)
+        then = self._market.on_day(names_on, self.known_by).where(self._market.on_day(st_on, self.known_by))
+        return self.names.where(self._market.on_day(st_on, self.as_of), then)
 
     @cached_property
     def shares(self) -> pd.DataFrame:
-        return shares_on(self.market, self.as_of).reindex(self.codes)
+        return shares_on(self._market, self.as_of).reindex(self.codes)
 
     def closes(self, codes: Collection[str]) -> pd.Series:
-        return prices_on(self.market, self.as_of, codes)
+        return prices_on(self._market, self.as_of, codes)
 
     def index_shares(self, codes: Collection[str], rule: ShareRule) -> pd.Series:
         index, fine = pd.Index(list(codes), dtype=TEXT), rule.fine_tiers(self.review.effective)
@@ -86,3 +103,9 @@ class Facts:
             nan if isnan(whole + part) else tiered_shares(whole, part, fine=fine) for whole, part in counts
         ]
         return pd.Series(tiered, index, dtype=float)
+
+
+def whole_market(facts: Facts) -> Market:
+    """Return the market with its future, for built-in steps alone. They keep to the review's dates themselves,
+    and so can share what is derived from it among all reviews."""
+    return facts._market

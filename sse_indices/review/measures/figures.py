@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +10,12 @@ import pandas as pd
 
 from sse_indices.calc.index_shares import FREE_FLOAT, tiered_shares
 from sse_indices.model.market import TEXT
+from sse_indices.model.sectors import SECTOR_NAMES
+from sse_indices.review.arguments import Arguments, are_numbers, is_count
 from sse_indices.review.context import Figure, SelectionContext, Verdicts
+from sse_indices.review.measures import returns
 from sse_indices.review.measures.accounts import Accounts
+from sse_indices.review.measures.averages import YIELD_YEARS
 from sse_indices.review.measures.facts import Facts
 from sse_indices.review.measures.security_status import (
     ELEVEN_SECTORS_FROM,
@@ -147,10 +151,12 @@ def _over(years: int, name: str) -> str:
 
 
 def payout_ratio(years: int = 1) -> Figure:
+    Arguments("payout_ratio", years=years).counts("years")
     return _from_accounts(_over(years, "payout ratio"), lambda a: _mean([a.payout(b) for b in range(years)]))
 
 
 def annual_dividend(years: int = 1) -> Figure:
+    Arguments("annual_dividend", years=years).counts("years")
     return _from_accounts(_over(years, "dividend"), lambda a: _mean([a.dividend(b) for b in range(years)]))
 
 
@@ -162,6 +168,8 @@ def _yield_of_year(facts: Facts, back: int) -> pd.Series:
 
 def dividend_yield(years: int = 1) -> Figure:
     """Cash that went ex in a window's year over that year's average cap. Up to three years."""
+    sound = is_count(years) and years <= YIELD_YEARS
+    Arguments("dividend_yield", years=years).require("years", sound, f"from 1 to {YIELD_YEARS}")
     return _from_facts(
         _over(years, "dividend yield"), lambda facts: _mean([_yield_of_year(facts, b) for b in range(years)])
     )
@@ -169,6 +177,7 @@ def dividend_yield(years: int = 1) -> Figure:
 
 def dividend_growth(years: int) -> Figure:
     """Annualised over `years`, or over as many as the unbroken run of payments allows."""
+    Arguments("dividend_growth", years=years).counts("years")
 
     def compute(accounts: Accounts) -> pd.Series:
         span = (accounts.years_paid - 1).clip(upper=years)
@@ -181,6 +190,55 @@ def dividend_growth(years: int) -> Figure:
     return _from_accounts(f"{years}-year dividend growth", compute)
 
 
+def _from_prices(name: str, months: int, compute: Callable[[Facts], pd.Series]) -> Figure:
+    def values(context: SelectionContext) -> pd.Series:
+        context.expect_prices(months)
+        return context.facts.once(name, lambda facts: compute(facts).reindex(facts.codes))
+
+    return Figure(name, values)
+
+
+def volatility(months: int = 12) -> Figure:
+    """The standard deviation of daily total returns up to the cut-off, as a yearly figure."""
+    Arguments("volatility", months=months).counts("months")
+    return _from_prices(f"{months}-month volatility", months, lambda facts: returns.volatility(facts, months))
+
+
+def momentum(months: int = 12, skip: int = 0) -> Figure:
+    """The total return of the `months` to the cut-off, without the last `skip` of them."""
+    check = Arguments("momentum", months=months, skip=skip)
+    check.counts("months")
+    check.require("skip", is_count(skip, 0) and skip < months, f"a whole number from 0 to {months - 1}")
+    name = f"{months}-month momentum" + f" without the last {skip}" * bool(skip)
+    return _from_prices(name, months, lambda facts: returns.momentum(facts, months, skip))
+
+
+def beta(months: int = 12) -> Figure:
+    """The slope of daily total returns on those of all stocks, each weighted by its average total cap."""
+    Arguments("beta", months=months).counts("months")
+    return _from_prices(f"{months}-month beta", months, lambda facts: returns.beta(facts, months))
+
+
+def labels_of(figure: Figure, given: str | Iterable[str]) -> list[str]:
+    """Return the labels as `figure` gives them. A sector may be given by its name, and becomes its two digits."""
+    labels = [given] if isinstance(given, str) else list(given)
+    if figure not in (sector, csi_sector, sector_until_2021, sector_of_the_day):
+        return labels
+    labels = [str(label) for label in labels]
+    known = {name.casefold(): digits for digits, name in SECTOR_NAMES.items()}
+    if unknown := [label for label in labels if not label.isdigit() and label.casefold() not in known]:
+        raise ValueError(f"There is no sector {unknown[0]!r}. There are: {', '.join(SECTOR_NAMES.values())}.")
+    if figure in (sector, sector_until_2021) and "real estate" in map(str.casefold, labels):
+        raise ValueError("This figure counts real estate as Financials. Use csi_sector to tell them apart.")
+    return [known.get(label.casefold(), label) for label in labels]
+
+
+def _check_parts(name: str, figures: Collection[Figure]) -> None:
+    Arguments(name, figures=figures).require("figures", len(figures) > 0, "one or more")
+    for figure in figures:
+        Arguments(name, each=figure).figures("each")
+
+
 def _note(context: SelectionContext, figure: Figure, values: pd.Series, ranks: pd.Series, use: str) -> None:
     """Leave the parts of a rank or score on record, so that the whole can be explained."""
     context.record(Verdicts(figure.name, pd.Series(True, values.index), values, use, ranks))
@@ -188,6 +246,7 @@ def _note(context: SelectionContext, figure: Figure, values: pd.Series, ranks: p
 
 def rank_sum(*figures: Figure) -> Figure:
     """The sum of each stock's ranks among those still in the running."""
+    _check_parts("rank_sum", figures)
 
     def compute(context: SelectionContext) -> pd.Series:
         total = pd.Series(0.0, context.pool)
@@ -203,6 +262,9 @@ def rank_sum(*figures: Figure) -> Figure:
 
 def score(*figures: Figure, weights: Collection[float] | None = None) -> Figure:
     """The weighted mean of percentile ranks, in (0, 1]. A missing figure is left out of the mean."""
+    _check_parts("score", figures)
+    sound = weights is None or (are_numbers(weights) and len(weights) == len(figures))
+    Arguments("score", weights=weights).require("weights", sound, "one number for each figure")
 
     def compute(context: SelectionContext) -> pd.Series:
         total, counted = pd.Series(0.0, context.pool), pd.Series(0.0, context.pool)
@@ -220,10 +282,12 @@ def score(*figures: Figure, weights: Collection[float] | None = None) -> Figure:
 
 def grouped(name: str, label: Figure, groups: Mapping[str, Collection[str]], *, others: str) -> Figure:
     """Coarser labels: each of `groups` gathers some values of `label`, and the rest are `others`."""
+    Arguments("grouped", label=label).figures("label")
+    group_of = {member: group for group, members in groups.items() for member in labels_of(label, members)}
 
     def compute(context: SelectionContext) -> pd.Series:
         labels = context.values(label)
-        named = labels.map({member: group for group, members in groups.items() for member in members})
+        named = labels.map(group_of)
         return named.astype(TEXT).fillna(others).where(labels.notna())
 
     return Figure(name, compute)
@@ -231,6 +295,9 @@ def grouped(name: str, label: Figure, groups: Mapping[str, Collection[str]], *, 
 
 def per_group(groups: Figure, figures: Mapping[str, Figure]) -> Figure:
     """A figure of its own for each group, worked out among that group's stocks alone."""
+    Arguments("per_group", groups=groups).figures("groups")
+    _check_parts("per_group", figures.values())
+    figures = dict(zip(labels_of(groups, figures), figures.values(), strict=True))
 
     def compute(context: SelectionContext) -> pd.Series:
         pool, labels, parts = context.pool, context.values(groups), []

@@ -8,6 +8,7 @@ from sse_indices.calc.share_history import share_history
 from sse_indices.model.market import TEXT, Market, price_free
 from sse_indices.review.context import Figure, SelectionContext
 from sse_indices.review.measures.averages import daily_sums
+from sse_indices.review.measures.facts import whole_market
 
 # New A shares that no bonus or rights issue explains have multiplied the count by at least this.
 RESTRUCTURING = 2.0
@@ -26,12 +27,14 @@ def since_restructuring(figure: Figure, column: str) -> Figure:
 
     def compute(context: SelectionContext) -> pd.Series:
         facts, averages = context.facts, figure.compute(context).copy()
-        found = facts.market.derived(_restructurings)
+        found = whole_market(facts).derived(_restructurings)
         found = found[found["start_date"].between(facts.review.window_start, facts.known_by)]
         since = found[found["code"].isin(context.pool)].groupby("code")["start_date"].max()
         if not since.empty:
-            bars = facts.market.bars(since.min(), facts.known_by, since.index.tolist())
-            sums = daily_sums(facts.market, bars[bars["date"].to_numpy() >= since[bars["code"]].to_numpy()])
+            bars = whole_market(facts).bars(since.min(), facts.known_by, since.index.tolist())
+            sums = daily_sums(
+                whole_market(facts), bars[bars["date"].to_numpy() >= since[bars["code"]].to_numpy()]
+            )
             averages[sums.index] = sums[column] / sums["days"]
         return averages
 
@@ -44,8 +47,8 @@ def to_weight_date(figure: Figure, column: str) -> Figure:
 
     def compute(context: SelectionContext) -> pd.Series:
         facts = context.facts
-        bars = facts.market.bars(facts.review.window_start, facts.as_of, context.pool.tolist())
-        sums = daily_sums(facts.market, bars)
+        bars = whole_market(facts).bars(facts.review.window_start, facts.as_of, context.pool.tolist())
+        sums = daily_sums(whole_market(facts), bars)
         return sums[column] / sums["days"]
 
     return Figure(figure.name, compute)

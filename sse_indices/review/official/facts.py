@@ -67,15 +67,17 @@ class OfficialFacts(Facts):
 
     def ratio_verdicts(self) -> Verdicts:
         """Each stock's free float over its A shares, as the selection counts it, and where that is from."""
-        counts = self.market.derived(share_history).on(self.known_by).reindex(self.codes)
+        counts = self._market.derived(share_history).on(self.known_by).reindex(self.codes)
         ratios = (
             self._ratios.reindex(self.codes).fillna(counts["free_float_shares"] / counts["a_shares"]).dropna()
         )
-        sources = float_sources_on(self.market, self.known_by, ratios.index.tolist(), self._at_cut_off)
+        sources = float_sources_on(self._market, self.known_by, ratios.index.tolist(), self._at_cut_off)
         return Verdicts("free-float ratio", pd.Series(True, ratios.index), ratios, "from " + sources)
 
     def share_verdicts(self, index_shares: pd.Series, rule: ShareRule) -> Verdicts:
-        sources = float_sources_on(self.market, self.as_of, index_shares.index.tolist(), self._readings, rule)
+        sources = float_sources_on(
+            self._market, self.as_of, index_shares.index.tolist(), self._readings, rule
+        )
         return Verdicts("index shares", pd.Series(True, index_shares.index), index_shares, "from " + sources)
 
     def unused_files(self) -> list[str]:

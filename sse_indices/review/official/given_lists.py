@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from sse_indices.review.context import SelectionContext
+from sse_indices.review.measures.facts import whole_market
 from sse_indices.review.periods import Period
 from sse_indices.review.selection import Override
 
@@ -11,7 +12,7 @@ def official_list(period: Period, context: SelectionContext) -> Override | None:
     """The earliest list dated inside the period."""
     found = []
     for name in ("official_members", "official_weights"):
-        lists = context.facts.market.table(name)
+        lists = whole_market(context.facts).table(name)
         lists = lists[
             (lists["index_code"] == context.index_code)
             & lists["date"].between(period.review.effective, period.end)

@@ -9,8 +9,10 @@ from typing import ClassVar
 import pandas as pd
 
 from sse_indices.model.market import Market
+from sse_indices.review.arguments import Arguments
 from sse_indices.review.between.triggers import SUSPENSION, Trigger, st_spells
 from sse_indices.review.context import SelectionContext, Verdicts
+from sse_indices.review.measures.facts import whole_market
 from sse_indices.review.measures.security_status import in_force
 
 
@@ -51,7 +53,8 @@ class Listed(Dated):
     keep_st: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        if min(self.days, self.months) < 0 or not (self.days or self.months):
+        Arguments(self).counts("days", "months", least=0)
+        if not (self.days or self.months):
             raise ValueError("Listed needs days or months above 0: a stock enters at its last close")
 
     def spells(self, market: Market) -> pd.DataFrame:
@@ -70,10 +73,13 @@ class Listed(Dated):
         master = facts.securities.reindex(context.pool)
         listed = (master["list_date"] <= day) & ~(master["delist_date"] <= day)
         context.keep(Verdicts("listed", listed, threshold=f"on {day:%Y-%m-%d}"))
-        pool, suspended = context.pool, in_force(facts.market.table("listing_suspensions"), day)["code"]
+        pool, suspended = (
+            context.pool,
+            in_force(whole_market(facts).table("listing_suspensions"), day)["code"],
+        )
         context.keep(Verdicts("not suspended from listing", pd.Series(~pool.isin(suspended), pool)))
         pool = context.pool
-        seasoned = pool.isin(context.incumbents) | ~pool.isin(self.barred(facts.market, day))
+        seasoned = pool.isin(context.incumbents) | ~pool.isin(self.barred(whole_market(facts), day))
         wait = " and ".join(
             f"{n} {unit}" for n, unit in ((self.months, "months"), (self.days, "trading days")) if n
         )
@@ -96,5 +102,5 @@ class NotST(Dated):
 
     def apply(self, context: SelectionContext) -> None:
         facts, pool = context.facts, context.pool
-        passed = pd.Series(~pool.isin(self.barred(facts.market, facts.as_of)), pool)
+        passed = pd.Series(~pool.isin(self.barred(whole_market(facts), facts.as_of)), pool)
         context.keep(Verdicts("not ST", passed, facts.names, "no special treatment in the name"))

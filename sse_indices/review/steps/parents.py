@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from sse_indices.review.arguments import Arguments
 from sse_indices.review.context import SelectionContext, Verdicts
 from sse_indices.review.definition import Index, Source, sources_of
 
@@ -15,6 +16,9 @@ class MembersOf:
     """The members of another index as of the same review. One that leaves it leaves this index too."""
 
     index: Index
+
+    def __post_init__(self) -> None:
+        Arguments(self).having("edition", "an Index, such as SSE_180", "index")
 
     @property
     def sources(self) -> list[Source]:
@@ -31,6 +35,9 @@ class NotMembersOf:
 
     index: Index
 
+    def __post_init__(self) -> None:
+        Arguments(self).having("edition", "an Index, such as SSE_180", "index")
+
     @property
     def sources(self) -> list[Source]:
         return [Source(self.index, excluded=True)]
@@ -45,6 +52,9 @@ class UniverseOf:
     """The universe of another index, in that index's edition of the day."""
 
     index: Index
+
+    def __post_init__(self) -> None:
+        Arguments(self).having("edition", "an Index, such as SSE_180", "index")
 
     @property
     def sources(self) -> list[Source]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import floor
@@ -11,7 +11,9 @@ from math import floor
 import pandas as pd
 
 from sse_indices.model.market import TEXT
+from sse_indices.review.arguments import Arguments, are_numbers
 from sse_indices.review.context import Figure, SelectionContext, Verdicts
+from sse_indices.review.measures.figures import labels_of
 
 
 def part_of(count: int, share: float) -> int:
@@ -33,6 +35,7 @@ class Together(Screen):
 
     def __init__(self, *screens: Screen) -> None:
         self.screens = screens
+        Arguments(self).all_having("judge", "screens", "screens")
 
     def judge(self, context: SelectionContext) -> list[Verdicts]:
         return [verdicts for screen in self.screens for verdicts in screen.judge(context)]
@@ -40,8 +43,17 @@ class Together(Screen):
 
 @dataclass(frozen=True)
 class InTop(Screen):
+    """The best `share` of the stocks that are left: 0.75 for three quarters. `TopN` takes a count."""
+
     figure: Figure
     share: float
+
+    def __post_init__(self) -> None:
+        Arguments(self).figures("figure")
+        try:
+            Arguments(self).fractions("share")
+        except ValueError as error:
+            raise ValueError(f"{error} For a number of stocks, use TopN.") from None
 
     def judge(self, context: SelectionContext) -> list[Verdicts]:
         values, last = context.values(self.figure), part_of(len(context.pool), self.share)
@@ -51,10 +63,39 @@ class InTop(Screen):
 
 
 @dataclass(frozen=True)
+class TopN(Screen):
+    """The best `count` of the stocks that are left, or of each group `within`."""
+
+    figure: Figure
+    count: int
+    within: Figure | None = None
+
+    def __post_init__(self) -> None:
+        check = Arguments(self)
+        check.figures("figure", *check.given("within"))
+        check.counts("count")
+
+    def judge(self, context: SelectionContext) -> list[Verdicts]:
+        values, rule = context.values(self.figure), f"{self.figure.name} in the top {self.count}"
+        ranks = context.ranks(values, lowest_first=self.figure.lowest_first)
+        if self.within is not None:
+            ranks, rule = (
+                ranks.groupby(context.values(self.within)).rank(),
+                f"{rule} of its {self.within.name}",
+            )
+        return [Verdicts(rule, ranks <= self.count, values, f"rank <= {self.count}", ranks)]
+
+
+@dataclass(frozen=True)
 class DropBottom(Screen):
     figure: Figure
     share: float
     within: Figure | None = None
+
+    def __post_init__(self) -> None:
+        check = Arguments(self)
+        check.figures("figure", *check.given("within"))
+        check.fractions("share", zero=True)
 
     def judge(self, context: SelectionContext) -> list[Verdicts]:
         values = context.values(self.figure)
@@ -76,6 +117,12 @@ class Between(Screen):
     low: float
     high: float
 
+    def __post_init__(self) -> None:
+        check = Arguments(self)
+        check.figures("figure")
+        check.numbers("low", "high")
+        check.require("high", self.high > self.low, f"above {self.low:g}")
+
     def judge(self, context: SelectionContext) -> list[Verdicts]:
         values = context.values(self.figure)
         passed = values.round(12).between(self.low, self.high, inclusive="neither")
@@ -83,20 +130,22 @@ class Between(Screen):
 
 
 @dataclass(frozen=True)
-class Above(Screen):
+class _Bounded(Screen):
     figure: Figure
     bound: float
 
+    def __post_init__(self) -> None:
+        Arguments(self).figures("figure")
+        Arguments(self).numbers("bound")
+
+
+class Above(_Bounded):
     def judge(self, context: SelectionContext) -> list[Verdicts]:
         values = context.values(self.figure)
         return [Verdicts(self.figure.name, values.round(12) > self.bound, values, f"> {self.bound:g}")]
 
 
-@dataclass(frozen=True)
-class AtLeast(Screen):
-    figure: Figure
-    bound: float
-
+class AtLeast(_Bounded):
     def judge(self, context: SelectionContext) -> list[Verdicts]:
         values = context.values(self.figure)
         return [Verdicts(self.figure.name, values.round(12) >= self.bound, values, f">= {self.bound:g}")]
@@ -104,12 +153,41 @@ class AtLeast(Screen):
 
 @dataclass(frozen=True)
 class OneOf(Screen):
+    """The stocks with one of these labels. Sectors go by name or by their two digits."""
+
     figure: Figure
     allowed: Collection[str]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "allowed", _labels(self, self.figure, "allowed"))
 
     def judge(self, context: SelectionContext) -> list[Verdicts]:
         values = context.values(self.figure)
         return [Verdicts(self.figure.name, values.isin(list(self.allowed)), values, ", ".join(self.allowed))]
+
+
+@dataclass(frozen=True)
+class NoneOf(Screen):
+    """The stocks with a label other than these."""
+
+    figure: Figure
+    barred: Collection[str]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "barred", _labels(self, self.figure, "barred"))
+
+    def judge(self, context: SelectionContext) -> list[Verdicts]:
+        values = context.values(self.figure)
+        passed = values.notna() & ~values.isin(list(self.barred))
+        return [Verdicts(self.figure.name, passed, values, f"not {', '.join(self.barred)}")]
+
+
+def _labels(screen: Screen, figure: Figure, name: str) -> tuple[str, ...]:
+    check, given = Arguments(screen), getattr(screen, name)
+    check.figures("figure")
+    labels = labels_of(figure, given) if isinstance(given, Iterable) else []
+    check.require(name, bool(labels) and all(isinstance(each, str) for each in labels), "a list of labels")
+    return tuple(labels)
 
 
 @dataclass(frozen=True)
@@ -125,6 +203,12 @@ class Relaxed:
     candidates: int
     once_relaxed: int | None = None
 
+    def __post_init__(self) -> None:
+        check = Arguments(self)
+        check.figures("figure")
+        check.require("bounds", are_numbers(self.bounds) and len(self.bounds) > 0, "a list of numbers")
+        check.counts("candidates", *check.given("once_relaxed"), least=0)
+
     def apply(self, context: SelectionContext) -> None:
         values = context.values(self.figure)
         needed = [self.candidates, *[self.once_relaxed or self.candidates] * (len(self.bounds) - 1)]
@@ -139,6 +223,7 @@ class ToEnter:
 
     def __init__(self, *screens: Screen) -> None:
         self.screens = screens
+        Arguments(self).all_having("judge", "screens", "screens")
 
     def apply(self, context: SelectionContext) -> None:
         newcomers = context.pool[~context.pool.isin(context.incumbents)]
@@ -156,6 +241,9 @@ class EntryAndRetention:
     entry: Screen
     must_keep: Screen
     should_keep: Screen
+
+    def __post_init__(self) -> None:
+        Arguments(self).having("judge", "a screen", "entry", "must_keep", "should_keep")
 
     def apply(self, context: SelectionContext) -> None:
         incumbents = context.pool[context.pool.isin(context.incumbents)]

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sse_indices.model.market import TEXT
+from sse_indices.review.arguments import Arguments, are_numbers, is_count
 from sse_indices.review.context import Figure, SelectionContext, Verdicts
 from sse_indices.review.measures.figures import sector, total_cap
 from sse_indices.review.steps.screens import part_of
@@ -71,6 +72,15 @@ class Top:
     # The classes that `per_sector` counts.
     sectors: Figure = sector
 
+    def __post_init__(self) -> None:
+        check = Arguments(self)
+        check.counts("count")
+        check.figures("by", "sectors")
+        check.counts(*check.given("per_sector"), least=0)
+        check.fractions(*check.given("max_turnover"), zero=True)
+        sound = _in_order(self.buffer) and all(is_count(rank, 0) for rank in self.buffer or ())
+        check.require("buffer", sound, "two ranks, the lower first, such as (16, 24)")
+
     def seat(self, context: SelectionContext) -> pd.DataFrame:
         table = _ranked(context, self.by)
         enter, stay = self.buffer or (self.count, self.count)
@@ -126,6 +136,15 @@ class Quotas:
     max_turnover: float | None = None
     per_sector: None = None
 
+    def __post_init__(self) -> None:
+        check = Arguments(self)
+        check.counts("count")
+        check.figures("by", "groups", "share")
+        check.fractions(*check.given("max_turnover"), zero=True)
+        check.require("per_sector", self.per_sector is None, "None, since the quotas limit each group")
+        sound = _in_order(self.buffer) and (not self.buffer or self.buffer[0] <= 1)
+        check.require("buffer", sound, "two parts of the quota, the lower first, such as (0.8, 1.2)")
+
     def seat(self, context: SelectionContext) -> pd.DataFrame:
         table = _ranked(context, self.by)
         groups = context.values(self.groups).fillna(NO_GROUP)
@@ -146,6 +165,10 @@ class Quotas:
         table = _give_seats(context, table, self.count, self.max_turnover, {}, None)
         _record(context, table, self.by, position)
         return table
+
+
+def _in_order(buffer: tuple[float, float] | None) -> bool:
+    return not buffer or (are_numbers(buffer) and len(buffer) == 2 and 0 <= buffer[0] <= buffer[1])
 
 
 def _ranked(context: SelectionContext, by: Figure) -> pd.DataFrame:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from sse_indices.model.market import TEXT
 from sse_indices.model.timeline import date_of, day_numbers
+from sse_indices.review.arguments import Arguments, is_number
 from sse_indices.review.context import SelectionContext, Verdicts
-from sse_indices.review.measures.facts import Facts
+from sse_indices.review.measures.facts import Facts, whole_market
 from sse_indices.review.measures.figures import equity
 from sse_indices.review.steps.screens import Screen
 
@@ -21,6 +22,11 @@ class NoSevereLoss(Screen):
     equity that is left."""
 
     share: float = 0.5
+
+    def __post_init__(self) -> None:
+        Arguments(self).require(
+            "share", is_number(self.share) and 0 <= self.share < 5, "a part of equity, such as 0.5"
+        )
 
     def judge(self, context: SelectionContext) -> list[Verdicts]:
         profit = context.facts.once("lowest reported profit", _lowest_profit).reindex(context.pool)
@@ -39,6 +45,9 @@ class NoLongHalt(Screen):
     days: int = 25
     months: int = 3
 
+    def __post_init__(self) -> None:
+        Arguments(self).counts("days", "months", least=0)
+
     def judge(self, context: SelectionContext) -> list[Verdicts]:
         halts = context.facts.once(self, self._halts).reindex(context.pool)
         bounds = f"none of over {self.days} trading days in the {self.months} months to the cut-off"
@@ -46,7 +55,7 @@ class NoLongHalt(Screen):
 
     def _halts(self, facts: Facts) -> pd.Series:
         """In words, the last day of each stock's latest long halt."""
-        market_days = facts.market.price_days
+        market_days = whole_market(facts).price_days
         window = market_days[(market_days >= facts.review.window_start) & (market_days <= facts.known_by)]
         recent = window > facts.review.cut_off - pd.DateOffset(months=self.months)
         days = day_numbers(window[-(int(recent.sum()) + self.days) :])
@@ -55,7 +64,7 @@ class NoLongHalt(Screen):
         if len(days) <= self.days or codes.empty:
             return pd.Series(dtype=TEXT)
         listed = day_numbers(facts.securities["list_date"][codes])
-        halted = np.isnan(facts.market.grid(days, codes.tolist()).closes) & (days[:, None] >= listed)
+        halted = np.isnan(whole_market(facts).grid(days, codes.tolist()).closes) & (days[:, None] >= listed)
         long: np.ndarray = np.lib.stride_tricks.sliding_window_view(halted, self.days + 1, axis=0).min(axis=2)
         found = np.flatnonzero(long.any(axis=0))
         ends = days[len(days) - 1 - long[::-1].argmax(axis=0)[found]]

@@ -8,7 +8,9 @@ from typing import Literal
 import pandas as pd
 
 from sse_indices.model.market import TEXT
+from sse_indices.review.arguments import Arguments
 from sse_indices.review.context import Figure, SelectionContext, Verdicts
+from sse_indices.review.measures.facts import whole_market
 from sse_indices.review.measures.security_status import decisions_of, in_force
 
 STAR_PREFIXES = ("688", "689")
@@ -35,6 +37,10 @@ class AShares:
     keep_st: bool = False
     top_months: int = 0
 
+    def __post_init__(self) -> None:
+        Arguments(self).figures("size")
+        Arguments(self).counts("months", "unless_top", least=0)
+
     def apply(self, context: SelectionContext) -> None:
         facts = context.facts
         listed, delisted = facts.securities["list_date"], facts.securities["delist_date"]
@@ -45,7 +51,7 @@ class AShares:
 
         pool = context.pool
         st_names, days = facts.st_names.reindex(pool), facts.averages["days"].reindex(pool).fillna(0.0)
-        spells = facts.market.table("listing_suspensions")
+        spells = whole_market(facts).table("listing_suspensions")
         spells = pd.concat([in_force(spells, facts.known_by), in_force(spells, facts.as_of)])
         suspended = pd.Series(pool.isin(spells["code"]), pool)
         ranks = context.ranks(context.values(self.size))
@@ -91,6 +97,10 @@ class StarMarket:
 
     months: int | None
 
+    def __post_init__(self) -> None:
+        check = Arguments(self)
+        check.counts(*check.given("months"), least=0)
+
     def apply(self, context: SelectionContext) -> None:
         star = context.pool.str.startswith(STAR_PREFIXES)
         listed = "listed " + _dates(context.facts.securities["list_date"].reindex(context.pool[star]))
@@ -114,10 +124,12 @@ class NotExcluded:
     def reasons(self, context: SelectionContext) -> pd.Series:
         """By code, for each stock that is barred."""
         facts = context.facts
-        if facts.market.table("decisions").empty:
+        if whole_market(facts).table("decisions").empty:
             return pd.Series(dtype=TEXT)
-        excluded = in_force(decisions_of(facts.market, context.index_code, "exclude"), facts.review.effective)
-        removed = decisions_of(facts.market, context.index_code, "remove", "replace")
+        excluded = in_force(
+            decisions_of(whole_market(facts), context.index_code, "exclude"), facts.review.effective
+        )
+        removed = decisions_of(whole_market(facts), context.index_code, "remove", "replace")
         lasting = (removed["start_date"] > facts.review.cut_off) | (
             removed["end_date"] >= facts.review.effective
         )

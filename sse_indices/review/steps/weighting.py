@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from sse_indices.review.arguments import Arguments
 from sse_indices.review.context import Figure, SelectionContext, Verdicts
 from sse_indices.review.steps.caps import capped, largest_capped, within_groups
 
@@ -20,11 +21,21 @@ class LowerCap:
     figure: Figure
     below: float
 
+    def __post_init__(self) -> None:
+        check = Arguments(self)
+        check.fractions("cap")
+        check.figures("figure")
+        check.numbers("below")
+
 
 @dataclass(frozen=True)
 class GroupCap:
     cap: float
     groups: Figure
+
+    def __post_init__(self) -> None:
+        Arguments(self).fractions("cap")
+        Arguments(self).figures("groups")
 
 
 @dataclass(frozen=True)
@@ -33,6 +44,10 @@ class LargestCap:
 
     cap: float
     count: int
+
+    def __post_init__(self) -> None:
+        Arguments(self).fractions("cap")
+        Arguments(self).counts("count")
 
 
 @dataclass(frozen=True)
@@ -47,6 +62,11 @@ class Weighted:
     neutral: Figure | None = None
 
     def __post_init__(self) -> None:
+        check = Arguments(self)
+        check.figures("by", *check.given("neutral"))
+        check.fractions("cap")
+        for name, kind in (("lower_cap", LowerCap), ("group_cap", GroupCap), ("largest_cap", LargestCap)):
+            check.require(name, isinstance(getattr(self, name), kind | None), f"a {kind.__name__}")
         if self.neutral and self.group_cap:
             raise ValueError("Weighted takes neutral or group_cap, not both")
 
