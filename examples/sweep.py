@@ -6,15 +6,13 @@ It needs matplotlib, which comes with the extra `research`. The same lines work 
 """
 
 import sys
-from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import pandas as pd
 from quality_30 import QUALITY_30
 
 import sse_indices
-from sse_indices.steps import Top
-from sse_indices.steps import figures as f
+from sse_indices.steps import vary
 
 folder, picture = sys.argv[1:]
 market = sse_indices.load_market(folder)
@@ -24,12 +22,9 @@ def total_return(index):
     return market.calculate(index, rules="practice").levels(index.code).set_index("date")["total_return"]
 
 
-curves = {}
-for count in (15, 30, 60):
-    selection = Top(count, by=f.roe, buffer=(round(0.8 * count), round(1.2 * count)))
-    curves[f"{count} members"] = total_return(
-        replace(QUALITY_30, rules=replace(QUALITY_30.rules, selection=selection))
-    )
+curves = {
+    f"{count} members": total_return(vary(QUALITY_30, count=count, per_sector=None)) for count in (15, 30, 60)
+}
 curves["SSE 180"] = total_return(QUALITY_30.parents[0])
 
 growth = pd.DataFrame(curves).dropna()

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -57,15 +58,17 @@ def assert_same_columns(today, released):
 
 @pytest.mark.slow
 def test_a_workspace_with_a_release_and_a_block_carries_on_unchanged(released, computed, tmp_path):
-    home, (first, second) = tmp_path / "home", read(computed, "constituents", "--index", "000043")["code"][:2]
-    falls = [(first, "2023-11-21"), (second, "2023-11-29")]
-    folder = folder_of(tmp_path / "market", **with_falls(date(2023, 12, 1), falls))
+    first, second = read(computed, "constituents", "--index", "000043", "--date", "2022-11-21")["code"][:2]
+    (home := tmp_path / "home").mkdir()
+    (home / "settings.toml").write_text('indices = ["000043"]')
+    falls = [(first, "2022-11-21"), (second, "2022-11-29")]
+    folder = folder_of(tmp_path / "market", **with_falls(date(2022, 12, 2), falls))
     released(home, "run", "--data", folder, expect=1)
-    released(home, "release", "--date", "2023-11-21", "--reason", "it did fall")
+    released(home, "release", "--date", "2022-11-21", "--reason", "it did fall")
     released(home, "run", expect=1)
     reads = [
         ("levels", "--provenance"),
-        ("constituents", "--index", "10", "--date", "2023-11-28"),
+        ("constituents", "--index", "10", "--date", "2022-11-28"),
         ("divisors", "--index", "10"),
     ]
     before = [released(home, *each, "--format", "csv") for each in reads]
@@ -74,26 +77,27 @@ def test_a_workspace_with_a_release_and_a_block_carries_on_unchanged(released, c
     released(home, "backup", "--out", tmp_path / "released.dump")
     cli(restored := tmp_path / "restored", "restore", tmp_path / "released.dump")
 
+    shutil.copy(home / "settings.toml", restored)
     for opened in (home, restored):
         for arguments, printed in zip(reads, before, strict=True):
             assert_same_columns(cli(opened, *arguments, "--format", "csv").out, printed)
     for arguments in (["status"], ["findings", "--check", "price_limit"]):
         pd.testing.assert_frame_equal(read(restored, *arguments), read(home, *arguments))
     status = read(home, "status").dropna(subset="date")
-    assert status["blocked"].str.contains("2023-11-29").all()
+    assert status["blocked"].str.contains("2022-11-29").all()
     assert status["note"].str.contains("calculation has changed").all()
     cli(home, "export", "--out", tmp_path / "export")
     published = read(home, "levels", "--provenance")
 
-    folder = folder_of(tmp_path / "later", **with_falls(date(2023, 12, 15), falls))
+    folder = folder_of(tmp_path / "later", **with_falls(date(2022, 12, 15), falls))
     error = cli(home, "run", "--data", folder, expect=1).err
-    assert f"Blocked: 2023-11-29, prices: {second}" in error
-    assert "2023-11-21" not in error
+    assert f"Blocked: 2022-11-29, prices: {second}" in error
+    assert "2022-11-21" not in error
     cli(home, "release", "--reason", "so did this one")
     cli(home, "run")
-    assert last_days(home) == {"2023-12-15"}
+    assert last_days(home) == {"2022-12-15"}
     levels = read(home, "levels", "--provenance")
-    pd.testing.assert_frame_equal(levels[levels["date"] <= "2023-11-28"].reset_index(drop=True), published)
+    pd.testing.assert_frame_equal(levels[levels["date"] <= "2022-11-28"].reset_index(drop=True), published)
     assert_same_columns(cli(home, *reads[1], "--format", "csv").out, before[1])
     assert read(home, "restatements").empty
     assert {path: path.read_bytes() for path in delivered} == delivered
