@@ -40,7 +40,7 @@ def run_demo(report: Callable[[str], None], run: Callable[[Session, Request], No
         with session.database.snapshot() as connection:
             member = queries.constituents(connection, "000043").records()[0]["code"]
             factsheet = workspace.folder("reports") / "factsheet.html"
-            write_factsheet(connection, factsheet)
+            write_factsheet(connection, factsheet, language=workspace.settings.language)
     command = (
         "sse-indices"
         if shutil.which("sse-indices")

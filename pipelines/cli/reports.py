@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from pipelines.cli.language import chosen_translator
 from pipelines.cli.options import (
     AsOf,
     Day,
@@ -187,11 +188,13 @@ def export(
 
 @commands.command()
 def report(
-    out: Annotated[Path, typer.Option(metavar="FILE", dir_okay=False)], index: SomeIndices = None
+    out: Annotated[Path, typer.Option(metavar="FILE", dir_okay=False)],
+    index: SomeIndices = None,
+    day: Day = None,
 ) -> None:
     """The factsheet: one HTML file that needs no network."""
     from sse_indices.reports.factsheet import write_factsheet
 
     with reading() as connection:
-        write_factsheet(connection, out.expanduser(), index or ())
+        write_factsheet(connection, out.expanduser(), index or (), day, chosen_translator().language)
     print(out)

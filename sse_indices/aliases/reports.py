@@ -4,4 +4,6 @@ MODULES: dict[str, str] = {
     "sse_indices.in_memory": "sse_indices.api.in_memory",
     "sse_indices.store.explanations": "sse_indices.reports.stored_explanations",
 }
-NAMES: dict[str, dict[str, str]] = {}
+NAMES: dict[str, dict[str, str]] = {
+    "sse_indices.store.factsheets": {"contributions": "sse_indices.released.reports:contributions"},
+}

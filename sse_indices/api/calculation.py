@@ -19,6 +19,7 @@ from sse_indices.quality.gate import Gate
 from sse_indices.reports.explanation import Verdict, explanation, find_stock
 from sse_indices.reports.history import ComputedHistory, IndexHistory
 from sse_indices.reports.layouts import constituent_table, review_table
+from sse_indices.reports.notices import notices
 from sse_indices.review.definition import Index
 from sse_indices.store.queries import LEVEL_COLUMNS, names_index
 from sse_indices.store.rows import Rows
@@ -115,6 +116,16 @@ class Calculation(Results):
     def _divisors(self, index: str, start: dt.date, end: dt.date) -> pd.DataFrame:
         journals = [result.journal() for result in self._periods[self._find(index)]]
         return _between(journals, ["date", "cause", "code", *JOURNAL_COLUMNS], start, end)
+
+    def _notices(self, indices: Sequence[str], day: dt.date | None, days: int) -> pd.DataFrame:
+        with self._histories(indices) as histories:
+            day = day or max(history.close_on(None) for history in histories)
+            # Unless it is named, an index with no close that day is left out.
+            chosen = [each for each in histories if indices or pd.Timestamp(day) in each.levels.index]
+            closes = {self._find(history.code): history.close_on(day) for history in chosen or histories}
+        return pd.concat(
+            notices(self._calculator, i, close, self._outcomes[i], days) for i, close in closes.items()
+        )
 
     @contextmanager
     def _histories(self, indices: Sequence[str]) -> Iterator[Sequence[IndexHistory]]:

@@ -17,7 +17,9 @@ from sse_indices.environment.files import write_atomically
 from sse_indices.environment.workspace import Workspace
 from sse_indices.errors import DataError, UsageError
 from sse_indices.reports import membership
+from sse_indices.reports.client_tables import in_language
 from sse_indices.reports.history import IndexHistory, PublishedHistory, sound_market
+from sse_indices.reports.language import translator
 from sse_indices.store import queries
 from sse_indices.store.database import Database, open_database
 from sse_indices.store.rows import Rows
@@ -32,8 +34,9 @@ Folder = str | PathLike[str]
 _TEXTS = ("index_code", "code", "name", "industry_code", "decision", "reason", "cause", "rule", "threshold")
 # Every other column is a float.
 _TYPES = dict.fromkeys(_TEXTS, "str") | {
-    **dict.fromkeys(("date", "first_day", "last_day"), "datetime64[us]"),
+    **dict.fromkeys(("date", "effective", "first_day", "last_day"), "datetime64[us]"),
     **dict.fromkeys(("constituents", "shares", "shares_to_trade", "shares_held"), "int64"),
+    **dict.fromkeys(("event", "replacement", "status"), "str"),
     "rank": "Int64",
     "passed": "bool",
     "value": "object",
@@ -63,6 +66,10 @@ def _typed(table: Rows | pd.DataFrame, **types: str) -> pd.DataFrame:
     return frame.astype({name: _TYPES.get(name, "float64") for name in frame.columns} | types).reset_index(
         drop=True
     )
+
+
+def _worded(table: Rows | pd.DataFrame, language: str) -> pd.DataFrame:
+    return _typed(in_language(table if isinstance(table, Rows) else Rows.of(table), translator(language)))
 
 
 def _several(index: str | Sequence[str]) -> Sequence[str]:
@@ -135,13 +142,26 @@ class Results(ABC):
         with self._calculating(index) as (calculator, found), self._histories([index]) as (history,):
             return _typed(basket(history, calculator, found, value, day, positions), value="float64")
 
-    def review(self, index: str, review: str | None = None) -> pd.DataFrame:
-        """Who was added, kept, removed or put in reserve; by default at the latest review."""
-        return _typed(self._review(index, review))
+    def notices(
+        self,
+        index: str | Sequence[str] = (),
+        date: Day | None = None,
+        days: int = 10,
+        *,
+        language: str = "en",
+    ) -> pd.DataFrame:
+        """What is known at a close, by default the last, to change in the next trading days or at the coming review."""
+        return _worded(self._notices(_several(index), as_day(date), days), language)
 
-    def explain(self, stock: str, index: str, review: str | None = None) -> pd.DataFrame:
+    def review(self, index: str, review: str | None = None, *, language: str = "en") -> pd.DataFrame:
+        """Who was added, kept, removed or put in reserve; by default at the latest review."""
+        return _worded(self._review(index, review), language)
+
+    def explain(
+        self, stock: str, index: str, review: str | None = None, *, language: str = "en"
+    ) -> pd.DataFrame:
         """Each rule that a stock, given by code or name, met or failed."""
-        return _typed(self._explain(stock, index, review))
+        return _worded(self._explain(stock, index, review), language)
 
     def divisors(self, index: str, start: Day | None = None, end: Day | None = None) -> pd.DataFrame:
         """Every change of the divisor, with its cause."""
@@ -162,12 +182,15 @@ class Results(ABC):
     @abstractmethod
     def _divisors(self, index: str, start: dt.date, end: dt.date) -> Rows | pd.DataFrame: ...
 
-    # These two are not abstract, so that a subclass that was written for release 0.2 can still be made.
+    # These are not abstract, so that a subclass that was written for release 0.2 can still be made.
     def _histories(self, indices: Sequence[str]) -> AbstractContextManager[Sequence[IndexHistory]]:
         """Of the named indices, or of all, in order of code."""
         raise NotImplementedError
 
     def _calculating(self, index: str) -> AbstractContextManager[tuple[Calculator, Index]]:
+        raise NotImplementedError
+
+    def _notices(self, indices: Sequence[str], day: dt.date | None, days: int) -> Rows | pd.DataFrame:
         raise NotImplementedError
 
 
@@ -240,6 +263,13 @@ class WorkspaceResults(Results):
             found = session.registry.find(index)
             with session.computing() as context:
                 yield context.calculator, found
+
+    def _notices(self, indices: Sequence[str], day: dt.date | None, days: int) -> Rows:
+        from sse_indices.production.outputs.day_tables import notices
+        from sse_indices.production.session import Session
+
+        with self._opened() as database:
+            return notices(Session(database), indices, day, days)
 
     def _levels(self, indices: Sequence[str], start: dt.date, end: dt.date) -> Rows:
         with self._reading() as connection:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import date
 from math import ceil, floor, log10
 
 import numpy as np
@@ -23,7 +24,12 @@ class Chart:
 
 
 def line_chart(
-    series: pd.DataFrame, pattern: str, *, intervals: int = 5, finest: float | None = None
+    series: pd.DataFrame,
+    pattern: str,
+    *,
+    intervals: int = 5,
+    finest: float | None = None,
+    month: Callable[[date], str] = "{:%b %Y}".format,
 ) -> Chart:
     """A line for each column. `pattern` formats the values on the axis, whose least step is `finest`."""
     ticks = _round_values(float(series.min().min()), float(series.max().max()), intervals, finest)
@@ -40,11 +46,12 @@ def line_chart(
         known = series[name].dropna()
         points = zip(across(known.index), down(known.to_numpy()), strict=True)
         lines[str(name)] = " ".join(f"{x:.2f},{y:.1f}" for x, y in points)
-    dates, label = _round_dates(days[0], days[-1])
+    dates, yearly = _round_dates(days[0], days[-1])
+    label = "{:%Y}".format if yearly else month
     return Chart(
         lines,
         [(round(y, 2), format(tick + 0.0, pattern)) for y, tick in zip(down(ticks), ticks, strict=True)],
-        [(round(x, 2), day.strftime(label)) for x, day in zip(across(dates), dates, strict=True)],
+        [(round(x, 2), label(day)) for x, day in zip(across(dates), dates, strict=True)],
     )
 
 
@@ -57,13 +64,14 @@ def _round_values(low: float, high: float, intervals: int, finest: float | None)
     return np.arange(floor(low / step), ceil(high / step) + 1) * step
 
 
-def _round_dates(first: pd.Timestamp, last: pd.Timestamp) -> tuple[pd.DatetimeIndex, str]:
+def _round_dates(first: pd.Timestamp, last: pd.Timestamp) -> tuple[pd.DatetimeIndex, bool]:
+    """The days to label, and whether their years are label enough."""
     months = pd.date_range(first, last, freq="MS")
     if len(months) < 2:
-        return pd.DatetimeIndex([first + (last - first) / 2]), "%b %Y"
+        return pd.DatetimeIndex([first + (last - first) / 2]), False
     for step in _MONTH_STEPS:
         dates = months[(months.year * 12 + months.month - 1) % step == 0]
         # A month and a year take twice the room of a year.
         if len(dates) <= (_MOST_DATES if step >= 12 else _MOST_DATES - 2):
             break
-    return dates, "%Y" if step >= 12 else "%b %Y"
+    return dates, step >= 12

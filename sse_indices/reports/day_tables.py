@@ -97,7 +97,9 @@ class DayTables:
         if self._told and days <= DAYS_AHEAD:
             last = self._market.calendar.after(self._day, days).date()
             told = self._told.rows["notices"]
-            return [r for r in told if r["effective"] <= last or is_review_change(r["event"], r["reason"])]
+            return [
+                dict(r) for r in told if r["effective"] <= last or is_review_change(r["event"], r["reason"])
+            ]
         self._require_checked_prices()
         return _records(notices(self._calculator, self.index, self._day, self._selected, days))
 
@@ -219,8 +221,8 @@ class DayTables:
         except (NotReadyError, DataError):
             # The notices have failed for the same cause, and say so.
             return []
-        same = {"index_code": self.index.code, "review": review.name, "effective_date": review.effective}
-        return _records(table.assign(**same, status=PROVISIONAL))
+        table = table.assign(index_code=self.index.code, review=review.name, effective_date=review.effective)
+        return _records(table.assign(status=PROVISIONAL))
 
     def _require_checked_prices(self) -> None:
         if self._day > self._calculator.last_day:

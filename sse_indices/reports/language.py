@@ -58,8 +58,10 @@ class Translator:
         self.language = language
         self._stored = lru_cache(maxsize=20_000)(self._translated)
 
-    def __call__(self, message: str, /, **values: object) -> str:
+    def gettext(self, message: str, /, **values: object) -> str:
         return _catalogue(self.language, "messages").get(message, message).format(**values)
+
+    __call__ = gettext
 
     def heading(self, column: str) -> str:
         return _catalogue(self.language, "columns").get(column, column)
@@ -81,10 +83,10 @@ class Translator:
         return self.language == ENGLISH or self._stored(text)[1]
 
     def day(self, day: date) -> str:
-        return self("{day} {month_name} {year}", **_parts(day))
+        return self.gettext("{day} {month_name} {year}", **_parts(day))
 
     def month(self, day: date) -> str:
-        return self("{month_name} {year}", **_parts(day))
+        return self.gettext("{month_name} {year}", **_parts(day))
 
     @cached_property
     def _patterns(self) -> list[_Pattern]:

@@ -15,27 +15,11 @@ def index_facts(connection: Connection, code: str) -> dict[str, Any]:
     return query(connection, "SELECT * FROM indices WHERE index_code = :code", code=code).records()[0]
 
 
-def contributions(connection: Connection, code: str, after: date) -> Rows:
-    """Each stock's part in the price index's move since the close of `after`, in index points, best first."""
-    return query(
-        connection,
-        """
-        SELECT moved.code, held.name, moved.points FROM (
-            SELECT c.code, max(date) AS date,
-                   sum((c.close - c.reference_price) * c.index_shares * c.weight_factor / l.divisor * i.base_value)
-                       AS points
-            FROM constituents c JOIN levels l USING (date) JOIN indices i ON i.index_code = l.index_code
-            WHERE c.index_code = :code AND l.index_code = :code AND c.date > :after AND l.date > :after
-            GROUP BY c.code
-        ) moved, LATERAL (
-            SELECT name FROM sse.constituents h
-            WHERE h.index_code = :code AND h.date = moved.date AND h.code = moved.code
-        ) held
-        ORDER BY points DESC, code
-        """,
-        code=code,
-        after=after,
-    )
+def next_effective(connection: Connection, code: str, day: date) -> date | None:
+    """The effective day of the first selected review after `day`."""
+    statement = "SELECT min(effective) FROM reviews WHERE index_code = :code AND effective > :day"
+    effective: date | None = query(connection, statement, code=code, day=day).values[0][0]
+    return effective
 
 
 def review_in_force(connection: Connection, code: str, day: date) -> dict[str, Any]:
@@ -74,12 +58,13 @@ def recent_findings(connection: Connection, codes: list[str], after: date, day: 
     )
 
 
-def restated(connection: Connection, code: str) -> dict[str, Any] | None:
-    """The latest restatement."""
+def restated(connection: Connection, code: str, day: date = date.max) -> dict[str, Any] | None:
+    """The latest restatement of levels up to `day`."""
     rows = query(
         connection,
         "SELECT restated_at, cause, count(*) AS days FROM sse.restatements WHERE index_code = :code "
-        "GROUP BY restated_at, cause ORDER BY restated_at DESC LIMIT 1",
+        "AND date <= :day GROUP BY restated_at, cause ORDER BY restated_at DESC LIMIT 1",
         code=code,
+        day=day,
     )
     return rows.records()[0] if rows else None

@@ -48,6 +48,9 @@ def test_a_bad_bar_holds_one_index_until_it_is_set_aside_and_then_corrected(
     assert f"Held: 950083 from {DAY}." in error
     assert last_day_of(before_review) == dict.fromkeys(last_day_of(computed), LAST) | {"950083": EVE}
     assert "Blocked: 950083" in cli(before_review, "status", "--exit-code", expect=1).err
+    cli(before_review, "report", "--out", tmp_path / "sheet.html", "--index", "950083")
+    top = (tmp_path / "sheet.html").read_text().partition("<main>")[0]
+    assert "Held, with no new level" in top and member in top
     effects = read(before_review, "findings", "--start", DAY, "--end", DAY).query("severity == 'block'")
     assert set(zip(effects["code"], effects["effect"], strict=True)) == {
         (member, "holds an index"),

@@ -8,6 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from sse_indices import read_workspace
 from sse_indices.model.sectors import SECTOR_NAMES
 from tests.pipeline.helpers import bar, folder_of
 from tests.reports.checks import assert_files_give_the_levels, files_in
@@ -115,7 +116,8 @@ def test_what_arrives_in_the_evening_is_delivered_as_a_revision_in_which_names_s
     told, review = (files[kind].set_index("code") for kind in ("notices", "review"))
     assert review["reason"][leaver].endswith("; leaves on 2023-12-22: committee decision")
     assert told["event"][told["replacement"][leaver]] == "addition"
-    assert list(read(workspace, "notices", "--index", "000043")["code"]) == list(told.index)
+    assert list(read(workspace, "notices", *MEGA_CAP)["code"]) == list(told.index)
+    assert list(read_workspace(workspace).notices("000043")["code"]) == list(told.index)
 
     assert new["name"] == told["name"][issuer] == f"'{name}"
     book = openpyxl.load_workbook(folder / "indices.xlsx")

@@ -1,5 +1,6 @@
 """The factsheet: its figures by hand, and the page in a browser."""
 
+import re
 from math import sqrt
 
 import pandas as pd
@@ -26,6 +27,22 @@ def test_returns_and_risk():
 def test_with_no_level_there_is_no_page(tmp_path):
     assert "No level" in cli(tmp_path / "home", "report", "--out", tmp_path / "sheet.html", expect=1).err
     assert not (tmp_path / "sheet.html").exists()
+
+
+def test_an_earlier_day_in_chinese_has_that_days_level_valuation_and_attribution(computed, tmp_path):
+    index, path = ("--index", "000043"), tmp_path / "sheet.html"
+    cli(computed, "report", "--out", path, *index, "--date", "2023-10-01", "--language", "zh")
+    page = path.read_text()
+    levels = read(computed, "levels", *index).set_index("date")["level"]
+    pe = read(computed, "valuation", *index, "--start", "2023-09-28", "--end", "2023-09-28")["pe"].item()
+    three_months = f"{levels['2023-09-28'] / levels['2023-06-28'] - 1:+.2%}".replace("-", "−")
+    assert "2023年9月28日" in page and f"{levels['2023-09-28']:,.2f}" in page and f">{pe:.2f}<" in page
+    assert three_months in page.partition("价格指数收益率")[2][:100]
+    assert "2023-06定期调整" in page and "下次定期调整：2023年12月11日" in page
+    shown = re.sub(r"<(style|ul class=.warnings).*?</(style|ul)>|<[^>]*>", "", page, flags=re.DOTALL)
+    assert set(re.findall("[A-Za-z]{3,}", shown)) == {"sse", "indices"}
+    for day in ("2021-07-01", "2023-12-18"):
+        assert "The levels run from" in cli(computed, "report", "--out", path, "--date", day, expect=1).err
 
 
 @pytest.mark.slow

@@ -3,8 +3,9 @@
 import pandas as pd
 import pytest
 
+from sse_indices.api.calculation import Calculation
 from sse_indices.calculator import Calculator
-from sse_indices.errors import UsageError
+from sse_indices.errors import DataError, UsageError
 from sse_indices.reports.notices import notices
 from tests.rules.helper import Stage, code, span
 from tests.rules.test_between_reviews import DECEMBER, JUNE, TEN, decide
@@ -95,6 +96,18 @@ def test_a_review_is_told_from_its_selection_and_is_final_on_its_weight_date(sta
 def test_a_member_that_leaves_before_the_weight_date_does_not_come_back_with_the_provisional_review(stage):
     decide(stage, "remove", 3, "2020-12-02")
     assert brief(told(stage, "11-30")) == [("12-02", "removal", 3, 997, 0), ("12-02", "addition", 11, 0, 989)]
+
+
+def test_a_calculation_has_the_notices_of_any_of_its_closes(stage):
+    decide(stage, "remove", 3, "2020-07-08")
+    results = Calculation(Calculator(stage.market(), last_day=pd.Timestamp("2020-07-10")), [TEN], ())
+    assert list(results.notices(date="2020-07-07", language="zh")["reason"]) == [
+        "指数委员会决定",
+        "指数委员会决定；替换600003.SH",
+    ]
+    assert results.notices("Ten").empty
+    with pytest.raises(DataError, match="no close on 2020-07-04"):
+        results.notices(date="2020-07-04")
 
 
 @pytest.mark.parametrize("days", [0, 121, 1.5])

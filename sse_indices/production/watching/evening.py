@@ -10,6 +10,7 @@ from sse_indices.environment.files import write_atomically
 from sse_indices.production.session import Session
 from sse_indices.production.watching import outbox
 from sse_indices.production.watching.alerts import worded
+from sse_indices.reports.language import ENGLISH, translator
 from sse_indices.store import queries
 from sse_indices.store.holds import holds
 
@@ -22,13 +23,14 @@ class ClosingLevel(NamedTuple):
     change: float | None
 
 
-def evening_text(day: date, closes: Sequence[ClosingLevel]) -> str:
+def evening_text(day: date, closes: Sequence[ClosingLevel], language: str = ENGLISH) -> str:
+    t = translator(language)
     lines = [
-        f"{each.name} ({each.code}): {each.level:,.2f}"
-        + ("" if each.change is None else f", {each.change:+.2%}")
+        t("{name} ({code}): {level}", name=t.name(each.name), code=each.code, level=f"{each.level:,.2f}")
+        + ("" if each.change is None else t(", ") + f"{each.change:+.2%}")
         for each in closes
     ]
-    return "\n".join([f"The levels of {day} are out.", *lines])
+    return "\n".join([t("The levels of {day} are out.", day=day), *lines])
 
 
 def announce_levels(session: Session, run_id: str | None = None) -> None:
@@ -53,5 +55,7 @@ def announce_levels(session: Session, run_id: str | None = None) -> None:
         ClosingLevel(code, name, level, level / before[code] - 1 if code in before else None)
         for code, name, level in ((row["index_code"], row["name"], row["level"]) for row in latest)
     ]
-    if outbox.send(workspace, worded("levels", evening_text(day, closes), run_id), session.report):
+    if outbox.send(
+        workspace, worded("levels", evening_text(day, closes, settings.language), run_id), session.report
+    ):
         write_atomically(announced, str(day).encode())
