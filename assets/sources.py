@@ -37,6 +37,14 @@ class RequestConfig(dg.Config):
     redo_reviews: bool = Field(default=False, description="--redo-reviews")
     generated: bool = Field(default=False, description="Whether the data is the demo's generated market")
 
+    def request(self) -> Request:
+        typed = {
+            "start": day_of(self.start),
+            "end": day_of(self.end),
+            "folders": list(map(Path, self.folders)),
+        }
+        return Request(**self.model_dump() | typed)
+
 
 def run_config_of(request: Request, prefix: str) -> dict[str, Any]:
     values: dict[str, Any] = asdict(request) | {
@@ -51,21 +59,16 @@ def run_config_of(request: Request, prefix: str) -> dict[str, Any]:
 
 
 def request_of(context: dg.AssetExecutionContext) -> Request:
-    """Every step follows the request that `data_files` was given.
+    """Return the request that `data_files` was given, which every step follows.
 
     A re-execution keeps only its end and its indices, since old folders or rules would restate the levels.
     """
     steps: Any = context.run.run_config.get("ops") or {}
     given = next((step.get("config") for name, step in steps.items() if name.endswith(DATA_FILES)), None)
     config = RequestConfig(**(given or {}))
-    if context.run.parent_run_id:
-        config = RequestConfig(end=config.end, indices=config.indices)
-    typed: dict[str, Any] = {
-        "start": day_of(config.start),
-        "end": day_of(config.end),
-        "folders": list(map(Path, config.folders)),
-    }
-    return Request(**config.model_dump() | typed)
+    return (
+        RequestConfig(end=config.end, indices=config.indices) if context.run.parent_run_id else config
+    ).request()
 
 
 def day_of(text: str | None) -> date | None:
@@ -84,7 +87,7 @@ def source_asset(vendor: Vendor, prefix: str = "") -> dg.AssetsDefinition:
 
     @dg.asset(
         key=key,
-        description=f"{vendor.description}. It is fetched once `run --source {vendor.name}` has named it.",
+        description=f"{vendor.description}. It is fetched once the setting `sources` or `run --source` names it.",
         group_name=_GROUP,
         required_resource_keys={SESSION},
     )

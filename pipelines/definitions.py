@@ -8,6 +8,7 @@ from assets.graph import with_partitions
 from assets.partitions import Span, partitions_of, workspace_spans
 from assets.resources import SESSION, session_resource
 from pipelines import alerting, automation, releasing, watching
+from pipelines.dry_run import dry_run
 from pipelines.jobs import Jobs
 from pipelines.runtime import tuning, workers
 from sse_indices.environment.workspace import Workspace
@@ -31,7 +32,7 @@ def definitions(executor: dg.ExecutorDefinition | None = None) -> dg.Definitions
     return dg.Definitions(
         assets=with_partitions(jobs.assets, own),
         asset_checks=jobs.checks,
-        jobs=[*jobs.all(), releasing.release_block, releasing.set_bar_aside],
+        jobs=[*jobs.all(), releasing.release_block, releasing.set_bar_aside, dry_run],
         schedules=[automation.after_the_close, automation.at_the_deadline],
         sensors=[
             automation.new_files_sensor(seconds),

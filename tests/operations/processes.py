@@ -1,5 +1,6 @@
 """`sse-indices` as a real process, and ways to watch what it does."""
 
+import multiprocessing
 import os
 import signal
 import socket
@@ -9,7 +10,9 @@ import tempfile
 import time
 import uuid
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 import psutil
@@ -17,6 +20,19 @@ import psutil
 # Generous, for a loaded machine. Nothing waits this long when all is well.
 PATIENCE = 400
 CLONE = Path(__file__).parents[2]
+_PRELOADED = [
+    __name__,
+    "pipelines.cli",
+    "pipelines.planner",
+    "pipelines.runtime.instance",
+    "great_expectations",
+]
+# Only so that the test does not idle for 30 s before each stage of a backfill.
+_HURRY = """import sys
+if "dagster._daemon" in sys.orig_argv:
+    import dagster._daemon.controller
+    dagster._daemon.controller.DEFAULT_DAEMON_INTERVAL_SECONDS = 2
+"""
 _MARK = "SSE_INDICES_TEST_COMMAND"
 
 
@@ -107,6 +123,49 @@ def started(home, *arguments, env=None, module="pipelines.cli"):
             command.process.wait()
 
 
+def _in_a_fork(arguments, env, output):
+    from pipelines.cli import main
+
+    os.setsid()
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    os.environ.clear()
+    os.environ.update(env)
+    with open(output, "ab") as file:  # noqa: PTH123
+        for stream in (1, 2):
+            os.dup2(file.fileno(), stream)
+    sys.argv = ["sse-indices", *arguments]
+    main()
+
+
+class Forked(Command):
+    """A real process too, forked from one that has imported the libraries. It starts when first waited for."""
+
+    def __init__(self, home, arguments, output):
+        self._output, context = output, multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload(_PRELOADED)
+        env = os.environ | {"SSE_INDICES_HOME": str(home), "SSE_INDICES_DATABASE_URL": ""}
+        self._child = context.Process(target=_in_a_fork, args=(list(map(str, arguments)), env, output.name))
+
+    @cached_property
+    def process(self):
+        (child := self._child).start()
+        return SimpleNamespace(
+            pid=child.pid, poll=lambda: child.exitcode, wait=lambda most: child.join(most) or child.exitcode
+        )
+
+
+@contextmanager
+def forked(home, *arguments):
+    with tempfile.NamedTemporaryFile("ab+") as output:
+        command = Forked(home, arguments, output)
+        try:
+            yield command
+        finally:
+            if command.process.poll() is None:
+                command.signal(signal.SIGKILL)
+                command.process.wait(PATIENCE)
+
+
 @contextmanager
 def serving(home, env=None):
     """`sse-indices ui`, with `url` and `ask` for its GraphQL."""
@@ -121,11 +180,12 @@ def serving(home, env=None):
 def dagster_dev(home, dagster_home):
     """`dagster dev` in the clone, on an instance with Dagster's own storage."""
     dagster_home.mkdir(exist_ok=True)
-    (dagster_home / "dagster.yaml").write_bytes((CLONE / "dagster.yaml").read_bytes())
-    port = free_port()
-    with started(
-        home, "dev", "--port", port, env={"DAGSTER_HOME": str(dagster_home)}, module="dagster"
-    ) as ui:
+    monitoring = "run_monitoring: {enabled: true, poll_interval_seconds: 5}"
+    (dagster_home / "dagster.yaml").write_text(f"{(CLONE / 'dagster.yaml').read_text()}\n{monitoring}\n")
+    (dagster_home / "sitecustomize.py").write_text(_HURRY)
+    paths = os.pathsep.join(filter(None, [str(dagster_home), os.environ.get("PYTHONPATH")]))
+    port, env = free_port(), {"DAGSTER_HOME": str(dagster_home), "PYTHONPATH": paths}
+    with started(home, "dev", "--port", port, env=env, module="dagster") as ui:
         ui.url = f"http://127.0.0.1:{port}"
         ui.until_said("Serving dagster-webserver")
         yield ui

@@ -129,10 +129,7 @@ def watched(database, clean_home):
 
 @contextmanager
 def held_up(command, database, tables):
-    """Stop `command` at its first write to each table in turn. The block runs while it waits at the last.
-
-    Open the block before the command has got that far: it takes seconds to start.
-    """
+    """Stop `command` at its first write to each table in turn. The block runs while it waits at the last."""
     connections = []
     try:
         for table in tables:

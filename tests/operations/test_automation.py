@@ -6,7 +6,6 @@ from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
 import dagster as dg
-import pandas as pd
 import pytest
 
 from assets.resources import SESSION
@@ -89,24 +88,17 @@ def test_the_sensor_requests_one_run_for_new_rows_and_none_for_a_touched_file(wo
         assert requests() == [False, True, False]
 
 
-@pytest.mark.slow
-def test_the_status_page_follows_the_clock_and_a_holiday_confirms_the_last_level(workspace, tmp_path):
-    closed = pd.DataFrame({"date": pd.to_datetime(["2023-12-18"])})
-    cli(workspace, "run", "--data", folder_of(tmp_path / "closed", holidays=closed))
-    with with_dagster(workspace) as (session, instance):
+def test_the_status_page_follows_the_clock_and_invents_no_level(computed):
+    with with_dagster(computed) as (session, instance):
 
         def seen(moment, cursor=None):
             return watching.status_events(session, instance, in_shanghai(moment), cursor)
 
-        def confirmed(result):
-            return {
-                event.partition for event in result.asset_events if isinstance(event, dg.AssetMaterialization)
-            }
-
-        friday, holiday = seen("2023-12-15 21:00"), seen("2023-12-18 16:00")
+        friday = seen("2023-12-15 21:00")
         assert friday.asset_events[0].description == "Levels of 2023-12-15: 5 of 5 out."
-        assert (confirmed(friday), confirmed(holiday)) == ({None}, {None, "2023-12-15"})
         assert not seen("2023-12-16 09:00", friday.cursor).asset_events
+        holiday = seen("2024-01-01 16:00").asset_events
+        assert [e.asset_key.path for e in holiday if isinstance(e, dg.AssetMaterialization)] == [["status"]]
         waiting, late = seen("2023-12-19 16:00"), seen("2023-12-19 20:00")
         assert waiting.asset_events[0].description == "Levels of 2023-12-19: 0 of 5 out, 5 waiting."
         assert "LATE" in (line := late.asset_events[0].metadata["000010 SSE 180"].value)

@@ -5,22 +5,25 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
-from tests.operations.processes import started
+from pipelines.runtime.runs import close_abandoned, to_take_up
+from pipelines.watching import status_events
+from sse_indices.model.calendar import now_in_shanghai
+from tests.operations.processes import forked
 from tests.operations.records import (
     FILLED,
+    RUNS,
     UNFINISHED_RUNS,
     assert_same_results,
     held_up,
     opened,
     rows,
     watched,
+    with_dagster,
 )
-from tests.pipeline.helpers import bar
 from tests.store import holders
-from tests.workspaces import cli, copy_of, market_tables, read
+from tests.workspaces import cli, copy_of, read
 
 pytestmark = pytest.mark.slow
-EXHAUSTIVE = pytest.mark.exhaustive
 EVENTS = "sse_dagster.event_logs"
 
 
@@ -29,7 +32,7 @@ def recovering(home, clean_home, *arguments):
     """A run for the block to disturb, and then the plain one."""
     with opened(home) as database:
         with watched(database, clean_home) as look:
-            with started(home, "run", *arguments) as run:
+            with forked(home, "run", *arguments) as run:
                 yield run, database, look
             look()
             cli(home, "run")
@@ -48,54 +51,37 @@ def across_a_review(before_review, clean_run, computed):
     return recovering(before_review, computed, "--data", clean_run.parent / "market")
 
 
-@pytest.fixture(scope="module")
-def correction(computed, tmp_path_factory):
-    code = read(computed, "constituents", "--index", "000043", "--date", "2023-11-20")["code"][0]
-    tables = market_tables()
-    row = tables["prices"][bar(tables, code, "2023-11-20")]
-    folder = tmp_path_factory.mktemp("correction")
-    row.assign(close=(row["close"] * 1.005).round(2)).to_csv(folder / "prices.csv", index=False)
-    return folder
-
-
-@pytest.fixture(scope="module")
-def restated(clean_run, correction, tmp_path_factory):
-    home = copy_of(clean_run, tmp_path_factory.mktemp("restated") / "home")
-    cli(home, "run", "--data", correction)
+@pytest.fixture
+def restated(clean_run, correction, tmp_path):
+    cli(home := copy_of(clean_run, tmp_path / "restated"), "run", "--data", correction)
     assert len(read(home, "restatements")) > 10
     return home
 
 
-@pytest.mark.parametrize(
-    "tables",
-    [
-        pytest.param(["sse_dagster.run_tags"], id="creating a run", marks=EXHAUSTIVE),
-        pytest.param(["shares"], id="loading tables", marks=EXHAUSTIVE),
-        pytest.param(["prices", "findings"], id="checking prices", marks=EXHAUSTIVE),
-        pytest.param(["verdicts"], id="selecting", marks=EXHAUSTIVE),
-        pytest.param(["weights"], id="weighting", marks=EXHAUSTIVE),
-        pytest.param(["constituents"], id="writing levels"),
-        pytest.param(
-            ["constituents", EVENTS], id="between a commit and Dagster's record of it", marks=EXHAUSTIVE
-        ),
-    ],
-)
-def test_kill_9(across_a_review, tables):
-    with across_a_review as (run, database, look), held_up(run, database, tables):
-        look()
-        run.signal(signal.SIGKILL)
-        assert run.finish() == -signal.SIGKILL
+def test_kill_9_at_each_stage_in_turn(before_review, clean_run, computed):
+    """Only the first run is told of the folder, and each goes on from what the one before has left."""
+    arguments = ["--data", clean_run.parent / "market"]
+    stages = (
+        ["sse_dagster.run_tags"],
+        ["shares"],
+        ["prices", "findings"],
+        ["verdicts"],
+        ["weights"],
+        ["constituents"],
+    )
+    with opened(before_review) as database:
+        with watched(database, computed) as look:
+            # The last two are between a commit and Dagster's record of it, and while delivering.
+            for tables in (*stages, ["constituents", EVENTS], ["deliveries"]):
+                with forked(before_review, "run", *arguments) as run, held_up(run, database, tables):
+                    look()
+                    run.signal(signal.SIGKILL)
+                    assert run.finish() == -signal.SIGKILL
+                arguments = []
+            cli(before_review, "run")
+        assert_recovered(database, computed)
 
 
-@pytest.mark.exhaustive
-def test_kill_9_while_delivering(across_a_review):
-    with across_a_review as (run, _, _):
-        run.until_said("Delivering")
-        run.signal(signal.SIGKILL)
-        assert run.finish() == -signal.SIGKILL
-
-
-@pytest.mark.exhaustive
 def test_kill_9_in_a_restatement(workspace, correction, restated):
     with (
         recovering(workspace, restated, "--data", correction) as (run, database, look),
@@ -106,15 +92,14 @@ def test_kill_9_in_a_restatement(workspace, correction, restated):
         assert run.finish() == -signal.SIGKILL
 
 
-@pytest.mark.exhaustive
 def test_kill_9_three_times_in_a_first_run(clean_run, computed, tmp_path):
     home, arguments = tmp_path / "home", ("run", "--data", clean_run.parent / "market")
-    with started(home, *arguments) as run:
+    with forked(home, *arguments) as run:
         run.until((home / "database/data.new").exists, 0.005)
         run.signal(signal.SIGKILL)
     with opened(home) as database:
         for progress in ("SELECT 1 FROM pg_tables WHERE schemaname = 'sse_dagster'", "TABLE price_days"):
-            with started(home, *arguments) as run:
+            with forked(home, *arguments) as run:
                 run.until(lambda progress=progress: rows(database, progress), 0.01)
                 run.signal(signal.SIGKILL)
                 assert run.finish() == -signal.SIGKILL
@@ -122,21 +107,23 @@ def test_kill_9_three_times_in_a_first_run(clean_run, computed, tmp_path):
         assert_recovered(database, computed)
 
 
-@pytest.mark.parametrize(
-    ("number", "tables"),
-    [pytest.param(signal.SIGINT, ["verdicts"], marks=EXHAUSTIVE), (signal.SIGTERM, ["weights", EVENTS])],
-)
-def test_an_interrupted_run_stops_there(across_a_review, number, tables):
-    with across_a_review as (run, database, _):
-        with held_up(run, database, tables):
-            run.signal(number)
-        assert run.finish() in (128 + signal.SIGINT, 128 + signal.SIGTERM), run.said
-        assert "Calculating" not in run.said
+def test_an_interrupted_run_stops_there_and_is_to_be_taken_up(before_review, clean_run):
+    with with_dagster(before_review) as (session, instance):
+        for number, tables in ((signal.SIGINT, ["verdicts"]), (signal.SIGTERM, ["weights", EVENTS])):
+            with forked(before_review, "run", "--data", clean_run.parent / "market") as run:
+                with held_up(run, session.database, tables):
+                    run.signal(number)
+                assert run.finish() in (128 + signal.SIGINT, 128 + signal.SIGTERM), run.said
+                assert "Delivering" not in run.said
+        close_abandoned(instance, planned=True)
+        page = status_events(session, instance, now_in_shanghai(), None).asset_events[0].metadata
+        assert page["Last run failed"].value.startswith("The run was cut off")
+        assert to_take_up(instance) == instance.get_runs(limit=1)[0].run_id
 
 
 @pytest.mark.parametrize(
     "tables",
-    [["constituents"], pytest.param(["weights", EVENTS], marks=EXHAUSTIVE)],
+    [["constituents"], pytest.param(["weights", EVENTS], marks=pytest.mark.exhaustive)],
     ids=["in a step", "between steps"],
 )
 def test_a_run_outlives_its_database(across_a_review, before_review, computed, tables):
@@ -149,10 +136,10 @@ def test_a_run_outlives_its_database(across_a_review, before_review, computed, t
         assert_recovered(database, computed)
 
 
-def test_two_runs_at_once(across_a_review, before_review):
+def test_two_runs_at_once_are_one_run(across_a_review, before_review):
     with across_a_review as (first, database, _), ExitStack() as stack:
         with held_up(first, database, ["weights"]):
-            second = stack.enter_context(started(before_review, "run"))
+            second = stack.enter_context(forked(before_review, "run"))
             second.until_said("Another run is under way")
         assert (first.finish(), second.finish()) == (0, 0)
-        assert "Weighting" not in second.said
+        assert rows(database, RUNS) == [("production", "SUCCESS")] * 2

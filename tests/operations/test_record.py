@@ -1,18 +1,22 @@
 """Dagster's record of what `sse-indices run` did: its runs, partitions and checks, and how long they are kept."""
 
 from datetime import date
+from unittest import mock
 
 import dagster as dg
 import pytest
 
-from assets import internals
+from assets.resources import SESSION
 from pipelines import jobs
 from pipelines.definitions import definitions
+from pipelines.jobs import Jobs
 from pipelines.planner import run_due
 from pipelines.runtime.launcher import Launcher
 from pipelines.runtime.retention import apply_retention
+from pipelines.runtime.runs import span_tags
+from pipelines.runtime.storage import EventLog
 from sse_indices.production.request import Request
-from tests.operations.records import FILLED, RUNS, mistyped, opened, rows, with_dagster
+from tests.operations.records import FILLED, RUNS, mistyped, rows, with_dagster
 from tests.pipeline.helpers import folder_of, sql
 from tests.workspaces import INDEX_CODES, cli, read
 
@@ -30,18 +34,12 @@ def held_in_the_ui(instance):
     return failing_checks(instance, "not_held", [f"levels_{code}" for code in INDEX_CODES])
 
 
-@pytest.mark.slow
-def test_days_across_a_review_are_one_run_and_a_repeat_is_none(before_review, clean_run, computed):
-    for _ in range(2):
-        cli(before_review, "run", "--data", clean_run.parent / "market")
-    with opened(before_review) as database, opened(computed) as clean:
-        assert rows(database, RUNS) == [("production", "SUCCESS")] * 2
-        assert rows(database, FILLED) == rows(clean, FILLED)
-
-
 def test_an_index_has_a_partition_for_each_level_and_for_no_other_day(computed):
     with with_dagster(computed) as (_, instance):
         defs = definitions()
+        universes = defs.resolve_assets_def("universe").partitions_def.get_partition_keys()
+        assert universes == ["2022-06", "2022-12", "2023-06", "2023-12"]
+        assert instance.get_materialized_partitions(dg.AssetKey("universe")) == set(universes)
         for code in INDEX_CODES:
             levels = read(computed, "levels", "--index", code).set_index("date")
             for stage, keys in (("levels", list(levels.index)), ("weights", None)):
@@ -76,7 +74,6 @@ def test_a_block_stays_red_on_its_index_until_it_is_released(before_review, clea
         assert launcher.run(jobs.CALCULATE, span=["2023-12-07", "2023-12-11"]), launcher.failures
         assert held_in_the_ui(instance) == ["levels_000015"]
         assert failing_checks(instance, "quality", ["prices", "shares"]) == ["prices"]
-        assert "2023-12-07" not in instance.get_materialized_partitions(dg.AssetKey("levels_000015"))
 
         release = definitions().resolve_job_def("release_block")
 
@@ -91,36 +88,47 @@ def test_a_block_stays_red_on_its_index_until_it_is_released(before_review, clea
         assert held_in_the_ui(instance) == failing_checks(instance, "quality", ["prices"]) == []
 
 
-def test_a_bar_is_set_aside_from_the_ui_with_its_reason(workspace):
-    code = read(workspace, "constituents", "--index", "000043")["code"][0]
-    with with_dagster(workspace) as (session, instance):
-        job = definitions().resolve_job_def("set_bar_aside")
-
-        def set_aside(day):
-            config = {"code": code, "day": day, "reason": "A stale quote", "user": "operator"}
-            run_config = {"ops": {"set_aside": {"config": config}}}
-            return job.execute_in_process(run_config, instance, raise_on_error=False).success
-
-        # The 16th is a Saturday.
-        assert [set_aside(day) for day in ("", "2023-12-16", "2023-12-15")] == [False, False, True]
-        assert rows(session.database, "SELECT code, date, reason, set_aside_by FROM sse.bars_set_aside") == [
-            (code, date(2023, 12, 15), "A stale quote", "operator (Dagster UI)")
-        ]
-
-
-def test_partitions_are_recorded_the_public_way_when_the_fast_one_is_gone(workspace, monkeypatch):
+def test_partitions_are_recorded_in_one_statement_or_else_the_log_says_so(workspace, monkeypatch):
     def gone(*arguments):
         raise KeyError("metadata_entries")
 
-    monkeypatch.setattr(internals.EventLog, "copy_event", gone)
-    monkeypatch.delattr(dg.DagsterEvent, "build_asset_materialization_planned_event")
     with with_dagster(workspace) as (session, instance):
-        instance.wipe_assets([asset := dg.AssetKey("levels_000043")])
-        assert Launcher(session, instance).run(
-            jobs.CALCULATE, ["levels_000043"], ["2023-11-01", "2023-12-15"]
-        )
-        # November 2023 has 22 trading days, and December 11 up to the 15th.
-        assert len(instance.get_materialized_partitions(asset)) == 33
+
+        def recorded():
+            """How many events were stored one by one, and the warnings of a fallback."""
+            instance.wipe_assets([asset := dg.AssetKey("levels_000043")])
+            with mock.patch.object(
+                EventLog, "store_event", autospec=True, side_effect=EventLog.store_event
+            ) as store:
+                assert Launcher(session, instance).run(
+                    jobs.CALCULATE, ["levels_000043"], ["2023-11-20", "2023-12-15"]
+                )
+            # The last nine trading days of November 2023, and December 11 up to the 15th.
+            assert len(instance.fetch_materializations(asset, limit=99).records) == 20
+            events = [call.args[1] for call in store.call_args_list]
+            said = [event.user_message for event in events if "This Dagster lacks" in event.user_message]
+            return sum(bool(event.asset_materialization) for event in events), said
+
+        assert recorded() == (2, [])
+        monkeypatch.setattr(EventLog, "copy_event", gone)
+        monkeypatch.delattr(dg.DagsterEvent, "build_asset_materialization_planned_event")
+        count, (planning, copying) = recorded()
+        assert (count, "show as missing" in planning, "one by one" in copying) == (20, True, True)
+
+
+def test_a_range_of_the_implicit_job_is_recorded_once_and_with_its_figures(workspace):
+    with with_dagster(workspace) as (session, instance):
+        instance.wipe_assets([asset := dg.AssetKey("levels_000015")])
+        levels = Jobs(session, session, dg.in_process_executor).assets
+        # SSE Dividend starts on 2023-12-08.
+        tags = span_tags(["2023-12-07", "2023-12-11"])
+        dg.materialize(levels, selection=[asset], instance=instance, resources={SESSION: session}, tags=tags)
+        found = instance.fetch_materializations(asset, limit=9, ascending=True).records
+        assert [(each.partition_key, next(iter(each.asset_materialization.metadata))) for each in found] == [
+            ("2023-12-07", "note"),
+            ("2023-12-08", "level"),
+            ("2023-12-11", "level"),
+        ]
 
 
 def test_old_runs_go_but_no_partition_and_no_run_behind_a_level(workspace):
@@ -162,26 +170,3 @@ def test_a_run_of_the_command_line_stops_at_its_next_step_when_terminated(worksp
             run_due(session, instance, Request(start=date(2023, 12, 15)))
         assert len(said) == 1
         assert rows(session.database, RUNS)[-1] == ("production", "CANCELED")
-
-
-@pytest.mark.slow
-def test_a_published_day_whose_correction_was_blocked_is_green_again_once_released(workspace, tmp_path):
-    cli(
-        workspace,
-        "run",
-        "--data",
-        folder_of(tmp_path / "bad", prices=mistyped(workspace, "2023-12-15")),
-        expect=1,
-    )
-    with with_dagster(workspace) as (_, instance):
-        days = definitions().resolve_assets_def("prices").partitions_def
-
-        def status():
-            return instance.get_status_by_partition(dg.AssetKey("prices"), ["2023-12-15"], days)[
-                "2023-12-15"
-            ].name
-
-        assert status() == "FAILED"
-        cli(workspace, "release", "--reason", "Confirmed")
-        cli(workspace, "run")
-        assert status() == "MATERIALIZED"

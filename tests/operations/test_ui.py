@@ -20,7 +20,6 @@ from tests.operations.records import (
     opened,
     rows,
 )
-from tests.store import holders
 from tests.workspaces import INDEX_CODES, cli, copy_of, market_tables, read
 
 pytestmark = pytest.mark.slow
@@ -53,20 +52,6 @@ def backfill(ui, assets, keys):
     assert launched == {"__typename": "LaunchBackfillSuccess"}
 
 
-def test_an_empty_workspace_is_served_once_and_ctrl_c_leaves_no_process(tmp_path):
-    with serving(tmp_path) as ui:
-        assets = ui.ask("{ assetNodes { assetKey { path } } }")
-        assert {f"levels_{code}" for code in INDEX_CODES} < {node["assetKey"]["path"][0] for node in assets}
-        assert "Choose another" in cli(tmp_path, "ui", "--port", ui.url.rpartition(":")[2], expect=2).err
-        assert "Another `sse-indices ui`" in cli(tmp_path, "ui", "--port", free_port(), expect=2).err
-        listening = [c.laddr.ip for p in ui.family() for c in p.net_connections() if c.status == "LISTEN"]
-        assert set(listening) == {"127.0.0.1"}
-        ui.signal(signal.SIGINT)
-        assert ui.finish() == 0
-        assert not ui.family()
-        assert not holders.processes(tmp_path)
-
-
 def ended(ui, database, number):
     """The job and the status of the `number`th run."""
     return ui.until(
@@ -89,6 +74,10 @@ def test_an_operators_days(workspace, clean_run, webhook, tmp_path):
     (workspace / "settings.toml").write_text("sensor_seconds = 3")
     env = {"SSE_INDICES_WEBHOOK_URL": webhook.url}
     with serving(workspace, env) as ui, opened(workspace) as database, browsing(ui.url) as page:
+        assert "Choose another" in cli(workspace, "ui", "--port", ui.url.rpartition(":")[2], expect=2).err
+        assert "Another `sse-indices ui`" in cli(workspace, "ui", "--port", free_port(), expect=2).err
+        listening = [c.laddr.ip for p in ui.family() for c in p.net_connections() if c.status == "LISTEN"]
+        assert set(listening) == {"127.0.0.1"}
         before = len(rows(database, RUNS))
         add_day(market, "2023-12-18")
         assert ended(ui, database, before + 1) == ("production", "SUCCESS")
@@ -131,7 +120,7 @@ def test_an_operators_days(workspace, clean_run, webhook, tmp_path):
             page.get_by_role("dialog").get_by_role("button", name="Terminate").first.click()
             assert ended(ui, database, before + 6) == ("production", "CANCELED")
 
-        ui.process.terminate()
+        ui.signal(signal.SIGINT)
         assert ui.finish() == 0
         assert not ui.family()
         assert len(rows(database, RUNS)) == before + 6
