@@ -14,7 +14,6 @@ import pandas as pd
 from sse_indices.errors import SseIndicesError
 from sse_indices.model.calendar import TIMEZONE, TradingCalendar, now_in_shanghai
 from sse_indices.model.market import Market, MemoryMarket
-from sse_indices.production.request import Request, configuration_after
 from sse_indices.production.session import Session
 from sse_indices.review.definition import Index
 from sse_indices.review.periods import Periods
@@ -99,8 +98,7 @@ def workspace_spans(session: Session, *, scan: bool = False) -> dict[str, Span]:
     days = [day for day in (known.first_day, known.last_day) if day]
     if scan and not days:
         with suppress(SseIndicesError):
-            catalog = session.catalog(session.folders(configuration_after(session, Request())))
-            days = sorted(day.date() for day in catalog.price_days())
+            days = sorted(day.date() for day in session.catalog().price_days())
     if not days:
         return {}
     first, last = market.calendar.on_or_before(days[0]), market.calendar.on_or_before(days[-1])

@@ -27,9 +27,14 @@ from sse_indices.production.watching.alerts import alert, clear_alerts
 from sse_indices.store import locks
 
 
-def request_for(session: Session, request: Request, *, fetching: bool) -> dg.RunRequest | None:
-    """None if a run would change nothing. With `fetching` a run is wanted anyway, to ask the sources."""
-    if not fetching and not has_work(session, request):
+def request_for(
+    session: Session, request: Request, *, fetching: bool, parse: bool = False
+) -> dg.RunRequest | None:
+    """Return None if a run would change nothing. With `fetching` a run is wanted anyway, to ask the sources.
+
+    Without `parse` it only looks, as a tick must, so a file that was merely touched counts as work.
+    """
+    if not fetching and not has_work(session, request, parse=parse):
         return None
     config = run_config_of(request, session.workspace.settings.asset_key_prefix)
     return dg.RunRequest(run_config=config if request != Request() else None)
@@ -62,7 +67,7 @@ def _execute(session: Session, instance: dg.DagsterInstance, request: Request) -
     launcher.close_abandoned()
     new = configuration_after(session, request)
     fetching = bool(sources_of(new))
-    if wanted := request_for(session, request, fetching=fetching):
+    if wanted := request_for(session, request, fetching=fetching, parse=True):
         if request.folders and not fetching:
             remember_folders(session, new, indices)
         launcher.run(PRODUCTION, run_config=wanted.run_config)

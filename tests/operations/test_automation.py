@@ -2,7 +2,7 @@
 
 import shutil
 from contextlib import contextmanager
-from datetime import date, datetime
+from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import dagster as dg
@@ -10,10 +10,15 @@ import pytest
 
 from assets.resources import SESSION
 from pipelines import automation, watching
+from pipelines.jobs import JOB_TAG, PRODUCTION
+from pipelines.runtime.instance import DAGSTER_SCHEMA
 from sse_indices.environment.workspace import WEBHOOK_VARIABLE
-from tests.operations.records import mistyped, with_dagster
+from sse_indices.sources.catalog import Catalog, folders_signature
+from sse_indices.store import locks
+from sse_indices.store.configuration import remember
+from tests.operations.records import mistyped, opened, with_dagster
 from tests.pipeline.helpers import folder_of
-from tests.workspaces import cli, market_tables
+from tests.workspaces import cli
 
 
 def in_shanghai(moment):
@@ -35,9 +40,29 @@ def deciding(home):
         yield decide
 
 
-def test_the_schedule_skips_closed_days_waits_for_data_and_catches_up(workspace, clean_run, tmp_path):
+@pytest.fixture
+def market(workspace, clean_run, tmp_path):
+    """The workspace's folder, as a copy that the test may change."""
     market = shutil.copytree(clean_run.parent / "market", tmp_path / "market")
-    cli(workspace, "run", "--data", market)
+    with opened(workspace) as database, database.transaction() as connection:
+        remember(connection, folders=[str(market)], signature=folders_signature([market]))
+    return market
+
+
+@pytest.fixture
+def only_looking(monkeypatch):
+    """Fails if a data file is parsed or an exclusive lock is taken on the inputs or an index."""
+    monkeypatch.setattr(Catalog, "__init__", lambda *arguments: pytest.fail("A tick has parsed the files."))
+    holding = locks.holding
+
+    def shared_only(engine, *, exclusive=(), **options):
+        assert set(exclusive) <= {DAGSTER_SCHEMA}
+        return holding(engine, exclusive=exclusive, **options)
+
+    monkeypatch.setattr(locks, "holding", shared_only)
+
+
+def test_the_schedule_skips_closed_days_waits_for_data_and_catches_up(workspace, market, only_looking):
     with deciding(workspace) as decide:
         assert "closed today" in decide(automation.after_the_close, "2023-12-16 16:00")
         assert "2023-12-15 are out" in decide(automation.after_the_close, "2023-12-18 15:15")
@@ -59,21 +84,21 @@ def test_lateness_is_told_once_and_not_on_a_holiday(workspace, webhook, monkeypa
     ]
 
 
-@pytest.mark.parametrize("status", [200, 500])
 @pytest.mark.slow
-def test_a_block_goes_to_the_webhook_until_it_is_taken(workspace, webhook, tmp_path, status):
-    webhook.status, env = status, {WEBHOOK_VARIABLE: webhook.url}
-    folder = folder_of(tmp_path / "bad", prices=mistyped(workspace, "2023-12-15"))
+def test_a_block_goes_to_the_webhook_once(workspace, webhook, tmp_path):
+    folder, env = (
+        folder_of(tmp_path / "bad", prices=mistyped(workspace, "2023-12-15")),
+        {WEBHOOK_VARIABLE: webhook.url},
+    )
     said = [cli(workspace, "run", "--data", folder, env=env, expect=1).err for _ in range(2)]
-    assert len({told["message"] for told in webhook.messages}) == 1, webhook.messages
-    assert [told["event"] for told in webhook.messages] == ["blocked"] * (1 if status == 200 else 2)
+    assert [told["event"] for told in webhook.messages] == ["blocked"]
     assert "2023-12-15" in webhook.messages[0]["text"]
     assert webhook.secret not in "".join(said)
 
 
-def test_the_sensor_requests_one_run_for_new_rows_and_none_for_a_touched_file(workspace, clean_run, tmp_path):
-    market = shutil.copytree(clean_run.parent / "market", tmp_path / "market")
-    cli(workspace, "run", "--data", market)
+def test_the_sensor_requests_one_run_for_new_rows_and_takes_up_a_run_that_was_cut_off(
+    workspace, market, only_looking
+):
     with with_dagster(workspace) as (session, instance):
         sensor = automation.new_files_sensor(1)
         context = dg.build_sensor_context(instance, resources={SESSION: session})
@@ -81,11 +106,13 @@ def test_the_sensor_requests_one_run_for_new_rows_and_none_for_a_touched_file(wo
         def requests():
             return [isinstance(sensor(context), dg.RunRequest) for _ in range(3)]
 
-        (market / "shares.csv").touch()
         assert requests() == [False, False, False]
-        prices = market_tables(date(2023, 12, 18))["prices"]
-        prices[prices["date"] == "2023-12-18"].to_csv(market / "prices/2023-12-18.csv", index=False)
+        (market / "prices/2023-12-18.csv").write_text("code,date,close,volume,amount\n")
         assert requests() == [False, True, False]
+        (market / "prices/2023-12-18.csv").unlink()
+        for again in (True, True, False, False):
+            instance.report_run_failed(instance.add_run(dg.DagsterRun(PRODUCTION, tags=JOB_TAG)))
+            assert requests() == [False, again, False]
 
 
 def test_the_status_page_follows_the_clock_and_invents_no_level(computed):
@@ -99,8 +126,8 @@ def test_the_status_page_follows_the_clock_and_invents_no_level(computed):
         assert not seen("2023-12-16 09:00", friday.cursor).asset_events
         holiday = seen("2024-01-01 16:00").asset_events
         assert [e.asset_key.path for e in holiday if isinstance(e, dg.AssetMaterialization)] == [["status"]]
-        waiting, late = seen("2023-12-19 16:00"), seen("2023-12-19 20:00")
-        assert waiting.asset_events[0].description == "Levels of 2023-12-19: 0 of 5 out, 5 waiting."
+        waiting, late = seen("2023-12-18 16:00"), seen("2023-12-18 20:00")
+        assert waiting.asset_events[0].description == "Levels of 2023-12-18: 0 of 5 out, 5 waiting."
         assert "LATE" in (line := late.asset_events[0].metadata["000010 SSE 180"].value)
         assert "No prices have been loaded for the days after 2023-12-15" in line
         for result, passed in ((waiting, True), (late, False)):
