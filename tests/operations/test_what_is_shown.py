@@ -116,7 +116,7 @@ def test_a_negative_close_from_its_hold_to_its_correction(workspace, tmp_path):
             )
         assert [isinstance(sensor(context), dg.RunRequest) for _ in range(2)] == [False, True]
 
-        folder_of(fixes, prices=good.round(2))
+        folder_of(fixes, prices=good.round({"close": 2}))
         cli(workspace, "run")
         for page in (("status",), ("prices", "2023-12-15"), ("levels_000015", "2023-12-15")):
             (row,) = shown(instance, *page)[RULINGS]
