@@ -12,14 +12,26 @@ import pytest
 import sse_indices
 from sse_indices.steps import Top, figures
 from tests.pipeline.helpers import bar, folder_of
-from tests.workspaces import market_tables, read
+from tests.workspaces import cli, market_tables, read
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 @pytest.fixture(scope="module")
-def in_memory(clean_run):
-    return sse_indices.calculate(clean_run.parent / "market")
+def clean_market(clean_run):
+    return sse_indices.load_market(clean_run.parent / "market")
+
+
+@pytest.fixture(scope="module")
+def in_memory(clean_market):
+    return clean_market.calculate()
+
+
+@pytest.fixture(scope="module")
+def published(computed):
+    """It keeps the server up, which each call would otherwise start and stop."""
+    with sse_indices.read_workspace(computed) as results:
+        yield results
 
 
 @pytest.mark.parametrize(
@@ -32,18 +44,48 @@ def in_memory(clean_run):
         ("review", ("950182", "2023-06")),
         ("explain", ("600000.SH", "000043")),
         ("divisors", ("000010",)),
+        ("membership", ("000010",)),
+        ("attribution", ("000010", "2022-09-01", "2023-12-15", "sector")),
+        ("valuation", ((), "2023-12-01")),
+        ("basket", ("000043", 3e6)),
+        ("basket", ("000010", 3e6, "2023-12-08", {"600000": 150})),
     ],
 )
-def test_memory_and_workspace_give_the_same_table(in_memory, computed, method, arguments):
-    stored = getattr(sse_indices.read_workspace(computed), method)(*arguments)
+def test_memory_and_workspace_give_the_same_table(in_memory, published, method, arguments):
+    stored = getattr(published, method)(*arguments)
     assert len(stored) > 1
     pd.testing.assert_frame_equal(getattr(in_memory, method)(*arguments), stored, rtol=1e-12, atol=0)
 
 
-def test_the_columns_are_those_of_the_commands(computed):
-    with sse_indices.read_workspace(computed) as results:
-        levels = results.levels("000043")
-        assert results.levels(end="2001-01-01").dtypes.equals(levels.dtypes)
+def test_a_range_of_weights_has_the_rows_of_its_days(in_memory, published, computed):
+    days = [published.constituents("000010", day) for day in ("2023-12-08", "2023-12-11")]
+    for results in (published, in_memory):
+        rows = results.constituents("000010", start="2023-12-08", end="2023-12-11")
+        pd.testing.assert_frame_equal(rows, pd.concat(days, ignore_index=True), rtol=1e-12, atol=0)
+    shown = read(computed, "constituents", "--index", "10", "--start", "2023-12-08", "--end", "2023-12-11")
+    assert shown["code"].tolist() == rows["code"].tolist()
+
+
+def test_the_funds_commands_print_the_methods_tables(published, computed, tmp_path):
+    level = published.levels("000043")["level"]
+    parts = read(computed, "attribution", "--index", "43", "--by", "sector")["contribution_bp"]
+    assert parts.sum() == pytest.approx((level.iloc[-1] / level.iloc[0] - 1) * 1e4, abs=1e-6)
+    assert read(computed, "valuation", "--index", "43", "--start", "2023-12-15")["pe"][0] > 0
+    assert cli(computed, "membership", "--index", "43", "--format", "qlib").out == published.qlib_instruments("43")
+    cli(computed, "basket", "--index", "43", "--value", "3e6", "--out", tmp_path / "fund.xlsx")
+    orders = read(computed, "basket", "--index", "43", "--value", "3e6", "--holdings", tmp_path / "fund.xlsx")
+    assert not orders["shares_to_trade"].any()
+
+
+def test_the_basket_of_an_evening_is_for_the_members_that_then_open(clean_market, published):
+    evening = clean_market.calculate("000043", end="2023-12-08").basket("000043", 3e6)
+    pd.testing.assert_frame_equal(evening, published.basket("000043", 3e6, "2023-12-08"), rtol=1e-9)
+    assert set(evening["code"]) == set(published.constituents("000043", "2023-12-11")["code"])
+
+
+def test_the_columns_are_those_of_the_commands(published, computed):
+    levels = published.levels("000043")
+    assert published.levels(end="2001-01-01").dtypes.equals(levels.dtypes)
     shown = read(computed, "levels", "--index", "000043")
     pd.testing.assert_frame_equal(levels.drop(columns="date"), shown.drop(columns="date"))
 
@@ -64,7 +106,7 @@ def test_a_folder_that_is_no_workspace_is_not_made_one(tmp_path):
 
 def test_reading_commands_import_neither_dagster_nor_great_expectations(computed, tmp_path):
     commands = [["--help"], ["status"], ["levels"], ["restatements"], ["findings"], ["compare"]]
-    commands += [[name, "--index", "43"] for name in ("constituents", "review", "divisors", "preview")]
+    commands += [[name, "--index", "43"] for name in ("constituents", "review", "divisors", "preview", "membership")]
     commands += [
         ["explain", "600000", "--index", "43"],
         *([name, "--out", name] for name in ("export", "report")),
@@ -85,14 +127,13 @@ sys.exit(bool({{"dagster", "great_expectations"}} & set(sys.modules)))
     assert done.returncode == 0, done.stderr
 
 
-def test_a_market_that_is_loaded_once_serves_variants_under_one_code(computed, clean_run):
+def test_a_market_that_is_loaded_once_serves_variants_under_one_code(computed, published):
     example = runpy.run_path(str(EXAMPLES / "quality_30.py"))["QUALITY_30"]
     smaller = replace(example, rules=replace(example.rules, selection=Top(12, by=figures.roe)))
     market = sse_indices.load_market(workspace=computed)
     counts = [len(market.calculate(index).constituents(index.code)) for index in (example, smaller, example)]
     assert counts == [30, 12, 30]
-    published = sse_indices.read_workspace(computed).levels("000010")
-    pd.testing.assert_frame_equal(market.calculate(example).levels("000010"), published, rtol=1e-12)
+    pd.testing.assert_frame_equal(market.calculate(example).levels("000010"), published.levels("000010"), rtol=1e-12)
 
 
 @pytest.mark.slow

@@ -14,6 +14,7 @@ from pipelines.cli.options import (
     Day,
     End,
     FormatOption,
+    HoldingsFile,
     OneIndex,
     ReviewName,
     SomeIndices,
@@ -133,10 +134,11 @@ def preview(
     replay: Annotated[
         bool, typer.Option("--replay", help="How many official changes it called at each past cut-off.")
     ] = False,
+    holdings: HoldingsFile = None,
 ) -> None:
     """The next review on the data so far: entrants, leavers and near misses. Stores nothing."""
-    if replay and (trades or fund_size is not None):
-        raise UsageError("--replay takes neither --trades nor --fund-size.")
+    if replay and (trades or holdings or fund_size is not None):
+        raise UsageError("--replay takes neither --trades, --fund-size nor --holdings.")
     from sse_indices.production.outputs import preview as previews
     from sse_indices.production.session import open_session
     from sse_indices.store.rows import Rows
@@ -146,7 +148,7 @@ def preview(
         if replay:
             result = previews.replay(session, found)
         else:
-            result = previews.preview(session, found, trades=trades, fund_size=fund_size)
+            result = previews.preview(session, found, trades=trades, fund_size=fund_size, holdings=holdings)
     show(Rows.of(result.table), output)
     for note in result.notes:
         say(note)

@@ -47,6 +47,12 @@ class Reachable:
         return np.where(shares - below <= above - shares, below, above)
 
 
+def in_lots(codes: Sequence[str], orders: np.ndarray) -> np.ndarray:
+    """The nearest orders that the exchange takes, from a fund that has enough of each stock to sell."""
+    plenty = np.full(len(codes), 1e12)
+    return np.asarray(Reachable(codes, plenty).nearest(plenty + orders) - plenty)
+
+
 def rounded(
     codes: Sequence[str], prices: np.ndarray, weights: np.ndarray, value: float, held: np.ndarray
 ) -> np.ndarray:

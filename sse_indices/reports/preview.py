@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import inf
 
 import pandas as pd
 
+from sse_indices.calc.actions import prices_on
 from sse_indices.calculator import Calculator
-from sse_indices.errors import DataError, UsageError
+from sse_indices.errors import DataError
 from sse_indices.reports.cut_distance import distances_from_cut
 from sse_indices.reports.forecast import Forecaster, replayed
+from sse_indices.reports.fund_basket import fund_value, tradable
 from sse_indices.reports.layouts import review_table
-from sse_indices.reports.trades import orders, weight_changes, weights_at
+from sse_indices.reports.trades import orders, orders_from, weight_changes, weights_at
 from sse_indices.review.definition import Index, ReserveList
 from sse_indices.review.periods import Period
+from sse_indices.review.measures.security_status import names_on
+from sse_indices.sources.files.positions import Positions
 
 _NEAR_MISSES = ReserveList(at_least=5)
 
@@ -28,15 +31,19 @@ class Preview:
 
 
 def coming_review(
-    stored: Calculator, index: Index, *, trades: bool = False, fund_size: float | None = None
+    stored: Calculator, index: Index, *, trades: bool = False, fund_size: float | None = None, positions: Positions | None = None
 ) -> Preview:
     """The index's first review that has not taken effect.
 
     `trades` adds each change's distance from the cut and each weight change. `fund_size`, in CNY, adds the orders too.
+    With `positions` the weight changes and orders start from those, and the default size is their value.
     """
-    if fund_size is not None and not 0 < fund_size < inf:
-        raise UsageError(f"The fund size is {fund_size:g}. Give it in CNY, such as 5e9.")
-    today = stored.last_day
+    today, held, of_positions = stored.last_day, None, list[str]()
+    if positions:
+        held, of_positions = tradable(stored.market, today, positions)
+        fund_size = fund_value(fund_size, float(held @ prices_on(stored.market, today, held.index)))
+    elif fund_size is not None:
+        fund_value(fund_size, None)
     calculator = Forecaster.at(stored, today)
     period = calculator.periods.first(index)
     while period.review.effective <= today:
@@ -57,12 +64,12 @@ def coming_review(
     selection = outcome.table if period.rules.reserves else _with_near_misses(outcome.table, period)
     table = review_table(calculator.market, min(today, review.weight_date), selection, weights)
     if trades or fund_size is not None:
-        table = _tradable(table, calculator, index, period, weights, fund_size)
+        table = _tradable(table, calculator, index, period, weights, fund_size, held)
     notes = [
         f"Review {review.name} of {index.name}, effective {review.effective:%Y-%m-%d}, on data to "
         f"{today:%Y-%m-%d}. {_certainty(calculator, period)}"
     ]
-    return Preview(table, notes + [f"Warning: {warning}" for warning in warnings])
+    return Preview(table, notes + of_positions + [f"Warning: {warning}" for warning in warnings])
 
 
 def past_previews(calculator: Calculator, index: Index) -> Preview:
@@ -86,6 +93,7 @@ def _tradable(
     period: Period,
     weights: pd.DataFrame | None,
     fund_size: float | None,
+    held: pd.Series | None,
 ) -> pd.DataFrame:
     market, today = calculator.market, calculator.last_day
     selection, at_stake = calculator.selection(index, period.review.name), table["decision"] != "kept"
@@ -96,8 +104,12 @@ def _tradable(
         table["code"][at_stake].tolist(),
     )
     current = pd.Series(dtype=float)
-    for held in calculator.periods.between(index, today, today):
-        current = weights_at(market, calculator.basket(index, held), today)
+    if held is not None and fund_size:
+        current = held * prices_on(market, today, held.index) / fund_size
+        table = _with_others(table, names_on(market, today).reindex(held.index))
+    else:
+        for in_force in calculator.periods.between(index, today, today):
+            current = weights_at(market, calculator.basket(index, in_force), today)
     expected = (
         None if weights is None else weights_at(market, calculator.pro_forma(period, weights, today), today)
     )
@@ -106,7 +118,16 @@ def _tradable(
     )
     if fund_size is None:
         return table
-    return table.join(orders(market, today, table.set_index("code")["weight_change"], fund_size), on="code")
+    by_code = table.set_index("code")
+    if held is None:
+        return table.join(orders(market, today, by_code["weight_change"], fund_size), on="code")
+    return table.join(orders_from(market, today, held, by_code["expected_weight"], fund_size), on="code")
+
+
+def _with_others(table: pd.DataFrame, names: pd.Series) -> pd.DataFrame:
+    """Add a row, with no decision, for each of the fund's stocks that the review does not list."""
+    others = names[~names.index.isin(table["code"])].rename("name").rename_axis("code").reset_index()
+    return pd.concat([table, others.assign(reason="in the fund, but not in the index")], ignore_index=True)
 
 
 def _with_near_misses(selection: pd.DataFrame, period: Period) -> pd.DataFrame:

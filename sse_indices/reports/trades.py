@@ -1,4 +1,4 @@
-"""What a review means for a fund that holds the index: weight changes, orders, and how long they take."""
+"""What a review means for a fund that tracks the index: weight changes, orders, and how long they take."""
 
 from __future__ import annotations
 
@@ -11,11 +11,9 @@ from sse_indices.calc.official_float import CountHistory
 from sse_indices.calc.period import Basket
 from sse_indices.model.market import Market
 from sse_indices.model.timeline import day_numbers
-from sse_indices.review.steps.universe import STAR_PREFIXES
+from sse_indices.reports.lots import in_lots, rounded
 
 VOLUME_DAYS = 20
-# The STAR Market trades single shares.
-_BOARD_LOT = 100
 
 
 def weights_at(market: Market, basket: Basket, day: pd.Timestamp) -> pd.Series:
@@ -33,12 +31,25 @@ def weight_changes(codes: pd.Series, current: pd.Series, expected: pd.Series | N
 def orders(market: Market, day: pd.Timestamp, changes: pd.Series, fund_size: float) -> pd.DataFrame:
     """By code, at the closes of `day` and in whole lots. A sale is negative."""
     codes = changes.index.tolist()
-    closes, lots = (
-        prices_on(market, day, codes),
-        [1 if code.startswith(STAR_PREFIXES) else _BOARD_LOT for code in codes],
-    )
-    shares = (changes * fund_size / closes / lots).round() * lots
-    volume = _average_volume(market, day, codes)
+    closes = prices_on(market, day, codes)
+    shares = in_lots(codes, (changes * fund_size / closes).to_numpy())
+    return _order_table(market, day, closes, pd.Series(shares, closes.index))
+
+
+def orders_from(
+    market: Market, day: pd.Timestamp, held: pd.Series, expected: pd.Series, fund_size: float
+) -> pd.DataFrame:
+    """The same, from the shares `held` to the `expected` weights. Sales and cash pay for all purchases."""
+    codes = expected.index.tolist()
+    closes, held = prices_on(market, day, codes), held.reindex(codes, fill_value=0.0)
+    after = np.full(len(codes), np.nan)
+    if expected.notna().all():
+        after = rounded(codes, closes.to_numpy(), expected.to_numpy(), fund_size, held.to_numpy())
+    return _order_table(market, day, closes, after - held).assign(shares_held=held.astype("int64"))
+
+
+def _order_table(market: Market, day: pd.Timestamp, closes: pd.Series, shares: pd.Series) -> pd.DataFrame:
+    volume = _average_volume(market, day, closes.index.tolist())
     return pd.DataFrame(
         {
             "close": closes,

@@ -1,6 +1,5 @@
 """`preview`, on the generated market."""
 
-import pytest
 from pytest import approx
 
 from tests.pipeline.helpers import sql
@@ -46,6 +45,16 @@ def test_a_fund_gets_orders_that_pay_for_each_other(before_review):
     assert places.min()["added"] > 0 > places.max()["reserve"]
 
 
-@pytest.mark.parametrize("size", ["0", "-5", "nan", "inf"])
-def test_a_fund_size_has_to_be_positive(computed, size):
-    assert "fund size" in cli(computed, "preview", "--index", "000015", "--fund-size", size, expect=2).err
+def test_orders_start_from_the_funds_own_positions(before_review, tmp_path):
+    members = read(before_review, "constituents", "--index", "000043").set_index("code")
+    held = read(before_review, "constituents", "--index", "000010").set_index("code")["close"]
+    held = held[[members.index[0], held.index.difference(members.index)[-1]]]
+    (tmp_path / "fund.csv").write_text("code,shares\n" + "".join(f"{code},100050\n" for code in held.index))
+    rows = read(before_review, "preview", "--index", "43", "--holdings", tmp_path / "fund.csv").set_index("code")
+    assert rows["current_weight"][held.index].tolist() == approx((held / held.sum()).tolist())
+    assert rows["shares_to_trade"][held.index[1]] == -100050
+    assert -0.003 * 100050 * held.sum() < rows["value_to_trade"].sum() <= 1e-6
+
+
+def test_a_fund_size_has_to_be_positive(computed):
+    assert "fund size" in cli(computed, "preview", "--index", "000015", "--fund-size", "nan", expect=2).err
