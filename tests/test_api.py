@@ -71,7 +71,9 @@ def test_the_funds_commands_print_the_methods_tables(published, computed, tmp_pa
     parts = read(computed, "attribution", "--index", "43", "--by", "sector")["contribution_bp"]
     assert parts.sum() == pytest.approx((level.iloc[-1] / level.iloc[0] - 1) * 1e4, abs=1e-6)
     assert read(computed, "valuation", "--index", "43", "--start", "2023-12-15")["pe"][0] > 0
-    assert cli(computed, "membership", "--index", "43", "--format", "qlib").out == published.qlib_instruments("43")
+    assert cli(computed, "membership", "--index", "43", "--format", "qlib").out == published.qlib_instruments(
+        "43"
+    )
     cli(computed, "basket", "--index", "43", "--value", "3e6", "--out", tmp_path / "fund.xlsx")
     orders = read(computed, "basket", "--index", "43", "--value", "3e6", "--holdings", tmp_path / "fund.xlsx")
     assert not orders["shares_to_trade"].any()
@@ -106,7 +108,9 @@ def test_a_folder_that_is_no_workspace_is_not_made_one(tmp_path):
 
 def test_reading_commands_import_neither_dagster_nor_great_expectations(computed, tmp_path):
     commands = [["--help"], ["status"], ["levels"], ["restatements"], ["findings"], ["compare"]]
-    commands += [[name, "--index", "43"] for name in ("constituents", "review", "divisors", "preview", "membership")]
+    commands += [
+        [name, "--index", "43"] for name in ("constituents", "review", "divisors", "preview", "membership")
+    ]
     commands += [
         ["explain", "600000", "--index", "43"],
         *([name, "--out", name] for name in ("export", "report")),
@@ -133,7 +137,9 @@ def test_a_market_that_is_loaded_once_serves_variants_under_one_code(computed, p
     market = sse_indices.load_market(workspace=computed)
     counts = [len(market.calculate(index).constituents(index.code)) for index in (example, smaller, example)]
     assert counts == [30, 12, 30]
-    pd.testing.assert_frame_equal(market.calculate(example).levels("000010"), published.levels("000010"), rtol=1e-12)
+    pd.testing.assert_frame_equal(
+        market.calculate(example).levels("000010"), published.levels("000010"), rtol=1e-12
+    )
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import csv
 import inspect
 import io
@@ -95,12 +96,16 @@ def show(rows: Rows, output: Format = Format.TABLE) -> None:
 def show_frame(table: pd.DataFrame, output: Format = Format.TABLE) -> None:
     from sse_indices.store.rows import Rows
 
-    if output is Format.CSV and len(table) > _LONG_TABLE:
-        from sse_indices.reports.long_tables import long_csv
+    if output is not Format.CSV or len(table) <= _LONG_TABLE:
+        return show(Rows.of(table), output)
+    from sse_indices.reports.long_tables import long_csv
 
-        show_text("\ufeff" * bool(_destination.get()) + long_csv(table))
+    if _destination.get():
+        _save(b"".join([codecs.BOM_UTF8, *long_csv(table)]))
+    elif hasattr(sys.stdout, "buffer"):
+        sys.stdout.buffer.writelines(long_csv(table))
     else:
-        show(Rows.of(table), output)
+        show_text(b"".join(long_csv(table)).decode())
 
 
 def show_text(text: str, *, for_terminal: bool = False) -> None:

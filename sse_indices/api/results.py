@@ -248,11 +248,9 @@ class WorkspaceResults(Results):
     @contextmanager
     def _histories(self, indices: Sequence[str]) -> Iterator[Sequence[IndexHistory]]:
         with self._reading() as connection:
-            market = sound_market(connection)
-            yield [
-                PublishedHistory(connection, code, market)
-                for code in queries.index_codes(connection, indices)
-            ]
+            codes = queries.index_codes(connection, indices)
+            market = sound_market(connection) if len(codes) > 1 else None
+            yield [PublishedHistory(connection, code, market) for code in codes]
 
     @contextmanager
     def _calculating(self, index: str) -> Iterator[tuple[Calculator, Index]]:

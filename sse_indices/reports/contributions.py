@@ -32,7 +32,7 @@ def attribution(history: IndexHistory, start: date, end: date, by: str = "stock"
     levels = _closes(history, start, end)
     moves = _moves(history, levels)
     if by == "sector":
-        moves["code"] = csi_sectors(industries_at(history.market, moves["code"], moves["date"]))
+        moves["code"] = csi_sectors(industries_at(history.labels, moves["code"], moves["date"]))
     daily = moves.groupby(["code", "date"], dropna=False).sum().reset_index()
     daily["growth"] = 1 + daily["points"] / daily["invested"]
     groups = daily.groupby("code", dropna=False)
@@ -48,7 +48,7 @@ def attribution(history: IndexHistory, start: date, end: date, by: str = "stock"
     if by == "sector":
         table.insert(1, "name", [SECTOR_NAMES.get(code, UNCLASSIFIED) for code in codes])
     else:
-        table.insert(1, "name", names_at(history.market, codes, last_days))
+        table.insert(1, "name", names_at(history.labels, codes, last_days))
     return table.sort_values(["contribution_bp", "code"], ascending=[False, True], ignore_index=True)
 
 
@@ -58,7 +58,7 @@ def _closes(history: IndexHistory, start: date, end: date) -> pd.DataFrame:
     first_at, last_at = levels.index.searchsorted([pd.Timestamp(start), pd.Timestamp(end)], side="right") - 1
     if first_at < 0 and start != date.min:
         raise history.no_close(f" by {start:%Y-%m-%d}")
-    if date.max != end and pd.Timestamp(end) > last and history.market.calendar.on_or_before(end) > last:
+    if date.max != end and pd.Timestamp(end) > last and history.labels.calendar.on_or_before(end) > last:
         raise history.no_close(f" on {end:%Y-%m-%d}")
     return levels.iloc[max(first_at, 0) : max(last_at, 0) + 1]
 

@@ -17,6 +17,8 @@ from sqlalchemy import Connection
 from sse_indices.errors import DataError
 from sse_indices.model.market import Market
 from sse_indices.store.bulk import read_frame
+from sse_indices.store.member_history import read_members
+from sse_indices.store.stored_market import StoredMarket
 
 if TYPE_CHECKING:
     from sse_indices.calc.period import PeriodResult
@@ -33,6 +35,11 @@ class IndexHistory(ABC):
     @abstractmethod
     def market(self) -> Market:
         """The inputs, without the rows that faults set aside."""
+
+    @property
+    def labels(self) -> Market:
+        """The inputs from which names and industries are shown."""
+        return self.market
 
     @property
     @abstractmethod
@@ -71,11 +78,16 @@ class PublishedHistory(IndexHistory):
         return self._market or sound_market(self._connection)
 
     @cached_property
+    def labels(self) -> Market:
+        """As they were loaded, like those of the SQL views."""
+        return StoredMarket(self._connection.engine)
+
+    @cached_property
     def levels(self) -> pd.DataFrame:
         return self._read("levels", _LEVEL_FIGURES, date.min, date.max).set_index("date").sort_index()
 
     def members(self, start: date, end: date, figures: Sequence[str] = MEMBER_FIGURES) -> pd.DataFrame:
-        return self._read("constituents", ["code", *figures], start, end)
+        return read_members(self._connection, self.code, start, end, figures)
 
     def divisor_changes(self, start: date, end: date) -> pd.DataFrame:
         sides = [f"{name}_{side}" for name in ("market_cap", "divisor") for side in ("before", "after")]

@@ -17,13 +17,17 @@ from sse_indices.store.queries import CONSTITUENT_COLUMNS
 def constituents_between(history: IndexHistory, start: date, end: date) -> pd.DataFrame:
     """In the columns of `constituents`: by day, and within a day the heaviest first."""
     rows = history.members(start, end, ("close", "index_shares", "weight_factor", "weight"))
-    stocks = pd.factorize(rows["code"], sort=True)[0]
-    rows = rows.take(_in_order(day_numbers(rows["date"]), rows["weight"].to_numpy(), stocks))
-    rows = rows.reset_index(drop=True)
+    # As categories, a million codes are looked up once each.
+    stocks, codes = pd.factorize(rows["code"], sort=True)
+    order = _in_order(day_numbers(rows["date"]), rows["weight"].to_numpy(), stocks)
+    rows, stocks = (
+        rows.take(order).reset_index(drop=True),
+        pd.Series(pd.Categorical.from_codes(stocks[order], codes)),
+    )
     rows = rows.assign(
         index_code=history.code,
-        name=names_at(history.market, rows["code"], rows["date"]),
-        industry_code=industries_at(history.market, rows["code"], rows["date"]),
+        name=names_at(history.labels, stocks, rows["date"]),
+        industry_code=industries_at(history.labels, stocks, rows["date"]),
     )
     return rows[CONSTITUENT_COLUMNS.split(", ")]
 
@@ -46,7 +50,7 @@ def membership(history: IndexHistory) -> pd.DataFrame:
         {
             "index_code": history.code,
             "code": first["code"],
-            "name": names_at(history.market, last["code"], last["date"]),
+            "name": names_at(history.labels, last["code"], last["date"]),
             "first_day": first["date"],
             "last_day": last["date"],
         }
@@ -66,7 +70,10 @@ def names_at(market: Market, codes: pd.Series, days: pd.Series) -> pd.Series:
     names = _in_force(market.table("names"), "name", codes, days)
     if (unnamed := names.isna()).any():
         names[unnamed] = (
-            codes[unnamed].map(market.table("securities").set_index("code")["name"]).astype("str")
+            codes[unnamed]
+            .astype("str")
+            .map(market.table("securities").set_index("code")["name"])
+            .astype("str")
         )
     return names
 
@@ -81,7 +88,9 @@ def industries_at(market: Market, codes: pd.Series, days: pd.Series) -> pd.Serie
         latest = deadlines[deadlines.searchsorted(days[unclassified], side="right") - 1]
         for deadline in latest.unique():
             stocks = codes[unclassified][latest == deadline]
-            industries.loc[stocks.index] = stocks.map(industries_on(market, deadline)).astype("str")
+            industries.loc[stocks.index] = (
+                stocks.astype("str").map(industries_on(market, deadline)).astype("str")
+            )
     return industries
 
 

@@ -15,8 +15,8 @@ from sse_indices.reports.fund_basket import fund_value, tradable
 from sse_indices.reports.layouts import review_table
 from sse_indices.reports.trades import orders, orders_from, weight_changes, weights_at
 from sse_indices.review.definition import Index, ReserveList
-from sse_indices.review.periods import Period
 from sse_indices.review.measures.security_status import names_on
+from sse_indices.review.periods import Period
 from sse_indices.sources.files.positions import Positions
 
 _NEAR_MISSES = ReserveList(at_least=5)
@@ -31,7 +31,12 @@ class Preview:
 
 
 def coming_review(
-    stored: Calculator, index: Index, *, trades: bool = False, fund_size: float | None = None, positions: Positions | None = None
+    stored: Calculator,
+    index: Index,
+    *,
+    trades: bool = False,
+    fund_size: float | None = None,
+    positions: Positions | None = None,
 ) -> Preview:
     """The index's first review that has not taken effect.
 

@@ -63,7 +63,9 @@ def test_it_verifies_with_no_workspace(pack, tmp_path):
 def test_the_bridge_adds_up_to_the_change_of_the_divisor(pack):
     files = files_of(pack)
     today, eve = (float(row["divisor"]) for row in rows_of(files, "levels.csv"))
-    assert sum(float(row["divisor_change"]) for row in rows_of(files, "workings/bridge.csv")) == approx(today - eve)
+    assert sum(float(row["divisor_change"]) for row in rows_of(files, "workings/bridge.csv")) == approx(
+        today - eve
+    )
     assert today != approx(eve)
     assert all(row["shares_row"] for row in rows_of(files, "workings/index_shares.csv"))
 
@@ -73,7 +75,10 @@ def test_any_changed_figure_fails_though_the_checksums_are_redone(pack, tmp_path
     for name in (name for name in files if name.endswith(".csv")):
         for column, cell in (rows_of(files, name) or [{}])[-1].items():
             if cell.lstrip("-").replace(".", "").isdigit():
-                altered, changed = with_cell(files, name, -1, column, float(cell) * 1.000001 + 1e-6), changed + 1
+                altered, changed = (
+                    with_cell(files, name, -1, column, float(cell) * 1.000001 + 1e-6),
+                    changed + 1,
+                )
                 with pytest.raises(DataError, match="does not verify"):
                     sse_indices.verify_audit(forged(altered, tmp_path / "forged.zip"))
     assert changed > 45
@@ -123,7 +128,9 @@ def test_after_a_restatement_each_version_has_its_own_rows_and_files(workspace, 
         assert second.level > first.level == before.level
         assert again.read_bytes() == old.read_bytes() and "restated" in before.notes[-1]
         files, (fixed,) = files_of(new), [path for path in fix.rglob("*") if path.is_file()]
-        (stood,) = [r for r in rows_of(files, "inputs/prices.csv") if (r["code"], r["date"]) == (code, LAST_DAY)]
+        (stood,) = [
+            r for r in rows_of(files, "inputs/prices.csv") if (r["code"], r["date"]) == (code, LAST_DAY)
+        ]
         origins = {(r["load_id"], r["path"], r["sha256"]) for r in rows_of(files, "files.csv")}
         assert float(stood["close"]) == close
         assert (stood["load_id"], str(fixed), hashlib.sha256(fixed.read_bytes()).hexdigest()) in origins

@@ -58,10 +58,10 @@ def test_the_name_of_the_file_gives_the_format(tmp_path):
     assert (tmp_path / "found.csv").read_text(encoding="utf-8").startswith("\ufeffstatus,")
 
 
-@pytest.mark.parametrize("name", ["甲", "a,b"])
+@pytest.mark.parametrize("name", ["甲", 'a,"b'])
 def test_a_long_table_keeps_its_precision_and_its_text(name):
     days = pd.to_datetime(["2020-06-15"] * 3)
     frame = pd.DataFrame({"date": days, "name": [name, "=1+1", None], "weight": [1 / 3, 2e11, float("nan")]})
-    header, *rows = csv.reader(io.StringIO(long_csv(frame)))
+    header, *rows = csv.reader(io.StringIO(b"".join(long_csv(frame)).decode()))
     assert [header[0], *(row[1] for row in rows)] == ["date", name, "'=1+1", ""]
     assert [rows[0][0], float(rows[0][2]), float(rows[1][2]), rows[2][2]] == ["2020-06-15", 1 / 3, 2e11, ""]

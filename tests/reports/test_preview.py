@@ -50,7 +50,9 @@ def test_orders_start_from_the_funds_own_positions(before_review, tmp_path):
     held = read(before_review, "constituents", "--index", "000010").set_index("code")["close"]
     held = held[[members.index[0], held.index.difference(members.index)[-1]]]
     (tmp_path / "fund.csv").write_text("code,shares\n" + "".join(f"{code},100050\n" for code in held.index))
-    rows = read(before_review, "preview", "--index", "43", "--holdings", tmp_path / "fund.csv").set_index("code")
+    rows = read(before_review, "preview", "--index", "43", "--holdings", tmp_path / "fund.csv").set_index(
+        "code"
+    )
     assert rows["current_weight"][held.index].tolist() == approx((held / held.sum()).tolist())
     assert rows["shares_to_trade"][held.index[1]] == -100050
     assert -0.003 * 100050 * held.sum() < rows["value_to_trade"].sum() <= 1e-6

@@ -13,11 +13,18 @@ __all__ = ["Preview", "preview", "replay"]
 
 
 def preview(
-    session: Session, index: Index, *, trades: bool = False, fund_size: float | None = None, holdings: Path | None = None
+    session: Session,
+    index: Index,
+    *,
+    trades: bool = False,
+    fund_size: float | None = None,
+    holdings: Path | None = None,
 ) -> Preview:
     positions = read_positions(holdings.expanduser()) if holdings else None
     with session.computing() as context:
-        return coming_review(context.calculator, index, trades=trades, fund_size=fund_size, positions=positions)
+        return coming_review(
+            context.calculator, index, trades=trades, fund_size=fund_size, positions=positions
+        )
 
 
 def replay(session: Session, index: Index) -> Preview:
