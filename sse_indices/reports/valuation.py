@@ -21,6 +21,7 @@ from sse_indices.review.measures.accounts import Accounts
 COLUMNS = ["index_code", "date", "pe", "pb", "dividend_yield", "coverage"]
 # An annual report serves for 16 months, until the next is due. A figure that is older is missing data.
 _OLDEST = pd.DateOffset(months=18)
+_WRONG_UNIT = 10
 
 
 def valuation(history: IndexHistory, start: date, end: date) -> pd.DataFrame:
@@ -70,10 +71,17 @@ def _trailing(to_date: dict[int, float]) -> tuple[int, float]:
     year's same part. Without those reports it is the last fiscal year. Quarters count from the year 0."""
     last = max(to_date)
     rest = 0.0 if last % 4 == 3 else to_date.get(last // 4 * 4 - 1, nan) - to_date.get(last - 4, nan)
-    if not isnan(rest):
+    if not isnan(rest) and not (rest and _in_wrong_unit(to_date, last - 4)):
         return last, to_date[last] + rest
     year_end = max((quarter for quarter in to_date if quarter % 4 == 3), default=-1)
     return year_end, to_date.get(year_end, nan)
+
+
+def _in_wrong_unit(to_date: dict[int, float], quarter: int) -> bool:
+    """Whether a part of a year dwarfs every other report, the whole of that year included."""
+    return all(
+        abs(to_date[quarter]) > _WRONG_UNIT * abs(to_date[other]) for other in to_date if other != quarter
+    )
 
 
 def _paid_in_a_year(payments: pd.DataFrame, codes: pd.Series, days: pd.Series) -> np.ndarray:

@@ -43,6 +43,15 @@ def test_a_report_and_its_restatement_count_from_their_own_days():
     assert table["coverage"].tolist() == approx([1] * 4)
 
 
+def test_a_quarter_in_the_wrong_unit_does_not_turn_next_years_profit_into_a_loss():
+    reports = [
+        report("A", "2019-03-31", 25_000),
+        report("A", "2019-12-31", 1000),
+        report("A", "2020-03-31", 300),
+    ]
+    assert valued(reports, members="A")["pe"][0] == approx(10)
+
+
 def test_a_member_counts_by_its_weight_in_the_index():
     reports = [report("A", "2019-12-31", 2000, 1), report("B", "2019-12-31", 1500, 1)]
     assert valued(reports, members={"A": 1, "B": 1 / 3})["pe"][0] == approx(1 / (0.5 * 0.2 + 0.5 * 0.05))

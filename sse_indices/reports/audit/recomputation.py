@@ -18,6 +18,7 @@ from sse_indices.calc.index_shares import tiered_shares
 Row = Mapping[str, str]
 Tables = Mapping[str, list[Row]]
 _SAME = 1e-9
+_ROUNDING = 0.011
 _EXIT_PRICE = "exit price"
 _TRACED = ("shares_row", "a_shares", "float_ratio", "inclusion_ratio", "later_issues")
 
@@ -26,12 +27,12 @@ def _same(one: float, other: float) -> bool:
     return isclose(one, other, rel_tol=_SAME)
 
 
+def _units(member: Row) -> float:
+    return float(member["index_shares"]) * float(member["weight_factor"])
+
+
 def _value(member: Row | None, price: str) -> float:
-    return (
-        float(member[price]) * float(member["index_shares"]) * float(member["weight_factor"])
-        if member
-        else 0.0
-    )
+    return float(member[price]) * _units(member) if member else 0.0
 
 
 def _by_code(rows: list[Row]) -> dict[str, list[Row]]:
@@ -111,14 +112,15 @@ class Recomputation:
         if not self._eve:
             return figures
         total, net = (float(self._eve[name]) * kept * cap for name in ("total_return", "net_return"))
-        paid = fsum(
-            self._cash(code) * float(member["index_shares"]) * float(member["weight_factor"])
-            for code, member in self._members.items()
+        listed, shown = (
+            fsum(cash(code) * _units(member) for code, member in self._members.items())
+            for cash in (self._cash, self._cash_by_prices)
         )
-        if _same(float(self._level["total_return"]), total / (opening - paid)):
+        paid = opening - total / float(self._level["total_return"])
+        if fits := [each for each in (listed, shown) if _same(opening - each, opening - paid)]:
+            paid = fits[0]
             figures["total_return"] = total / (opening - paid)
         else:
-            listed, paid = paid, opening - total / float(self._level["total_return"])
             self.notes.append(
                 f"The total return is not confirmed. It counts dividends of CNY {paid:,.0f} where the rows of actions "
                 f"give {listed:,.0f}, as it does when prices or a stated event overrule those rows."
@@ -148,6 +150,14 @@ class Recomputation:
     def _cash(self, code: str) -> float:
         cash, _, factor = _terms(self._going_ex(code))
         return cash / factor
+
+    def _cash_by_prices(self, code: str) -> float:
+        """The dividend that the bar's prev_close shows, where it is not the listed one."""
+        listed, bar = self._cash(code), self._bars.get((self._day, code))
+        if not (bar and bar["prev_close"]):
+            return listed
+        shown = float(self._members[code]["reference_price"]) - float(bar["prev_close"])
+        return shown if abs(shown - listed) > _ROUNDING else listed
 
     def _bridge(self) -> list[dict[str, Any]]:
         """Each stock's value from the last close to the open, and its part in the change of the divisor."""
