@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from sse_indices.model.tables import EVENT_TYPES, Column, Kind, Table
+from sse_indices.model.tables import EVENT_TYPES, Kind, Table
 from sse_indices.sources.files.cells import parse_name, parse_text
 from sse_indices.sources.files.codes import parse_code, parse_index_code, parse_industry_code
 from sse_indices.sources.files.headers import Measure, squeeze
@@ -143,11 +143,11 @@ class Field:
         return _PARSERS_BY_KIND.get(self.kind) or _PARSERS_BY_NAME.get(self.name, parse_text)
 
 
-def _field(table: Table, column: Column) -> Field:
-    others = _SPELLINGS.get(f"{table.name}.{column.name}") or _SPELLINGS.get(column.name, "")
-    return Field(column.name, column.kind, f"{column.name} {others}", column.optional)
+def usual_headings(name: str, table: str = "") -> str:
+    return f"{name} {_SPELLINGS.get(f'{table}.{name}') or _SPELLINGS.get(name, '')}"
 
 
 def fields_of(table: Table, *names: str) -> tuple[Field, ...]:
     """The table's columns, or the named ones."""
-    return tuple(_field(table, column) for column in table.columns if not names or column.name in names)
+    columns = (column for column in table.columns if not names or column.name in names)
+    return tuple(Field(c.name, c.kind, usual_headings(c.name, table.name), c.optional) for c in columns)

@@ -1,6 +1,6 @@
 """Vendors' layouts: their columns, their units, and which of their rows count.
 
-To add a vendor, write a module here with a tuple `LAYOUTS`, and name it below.
+To add a vendor, write a module here with a tuple `LAYOUTS`, as `columns` describes, and name it below.
 """
 
 from importlib import import_module

@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sse_indices.model.tables import SECURITIES
 from sse_indices.sources.files.batch import Batch
 from sse_indices.sources.files.cells import parse_each
 from sse_indices.sources.files.codes import parse_industry_code
-from sse_indices.sources.files.fields import fields_of
-from sse_indices.sources.files.layout import Layout
 from sse_indices.sources.files.own import give_actions, give_bars, give_securities
 from sse_indices.sources.files.vendors import common
-from sse_indices.sources.files.vendors.common import CODE, count, day, number, text
+from sse_indices.sources.files.vendors.columns import layout
 
 _PERIODS = {"年报": "12-31", "半年报": "06-30", "中报": "06-30", "一季报": "03-31", "三季报": "09-30"}
 
@@ -80,171 +75,93 @@ def _give_delisted(batch: Batch) -> None:
     give_securities(batch)
 
 
-_PERIOD_OR_NAME = day("date", "报告期 report_date")
-_STATEMENT = (
-    replace(CODE, spelled="SECUCODE SECURITY_CODE"),
-    day("period_end", "REPORT_DATE"),
-    day("announce_date", "NOTICE_DATE", optional=True),
-)
-_EX_DATE = day("ex_date", "除权除息日 除权日 除权基准日")
-
+_PERIOD_OR_NAME = "date=报告期|report_date"
+_STATEMENT = "code=SECUCODE|SECURITY_CODE period_end=REPORT_DATE announce_date?=NOTICE_DATE"
+_EX_DATE = "ex_date=除权除息日|除权日|除权基准日"
 LAYOUTS = (
-    Layout(
+    layout(
         "AKShare bars",
-        (
-            CODE,
-            common.DATE,
-            replace(common.CLOSE, spelled="收盘"),
-            common.PREV_CLOSE,
-            replace(common.VOLUME, power=2),
-            common.AMOUNT,
-            *map(text, ("振幅", "涨跌额", "换手率")),
-        ),
-        convert=give_bars,
+        "code date close=收盘 prev_close? volume*100 amount 振幅 涨跌额 换手率",
+        give_bars,
         bars=True,
     ),
-    Layout(
+    layout(
         "AKShare stock_info_sh_delist",
-        (
-            *fields_of(SECURITIES, "code", "name", "list_date"),
-            day("delist_date", "暂停上市日期"),
-            text("marker", "公司简称"),
-        ),
-        ("securities",),
+        "code name list_date delist_date=暂停上市日期 marker=公司简称",
         _give_delisted,
+        "securities",
     ),
-    Layout(
+    layout(
         "AKShare stock_share_change_cninfo",
-        (
-            CODE,
-            day("start_date", "变动日期"),
-            day("announce_date", "公告日期", optional=True),
-            count("total_shares", "总股本", power=4),
-            count("negotiable_shares", "人民币普通股", power=4),
-            count("tradable", "已流通股份", optional=True, power=4),
-            count("b", "境内上市外资股-B股", power=4),
-            count("h", "境外上市外资股-H股", power=4),
-            count("locked_b", "其中:限售B股", optional=True, power=4),
-            count("locked_h", "其中:限售H股", optional=True, power=4),
-        ),
-        ("shares",),
+        "code start_date=变动日期 announce_date?=公告日期 total_shares=总股本*10000 "
+        "negotiable_shares=人民币普通股*10000 tradable?=已流通股份*10000 b=境内上市外资股-B股*10000 "
+        "h=境外上市外资股-H股*10000 locked_b?=其中:限售B股*10000 locked_h?=其中:限售H股*10000",
         common.give_cninfo_shares,
+        "shares",
         compares_rows=True,
     ),
-    Layout(
+    layout(
         "AKShare stock_zh_a_gbjg_em",
-        (
-            CODE,
-            day("start_date", "变更日期"),
-            count("total_shares", "总股本"),
-            count("negotiable_shares", "已上市流通A股"),
-            count("tradable", "已流通股份"),
-        ),
-        ("shares",),
+        "code start_date=变更日期 total_shares=总股本 negotiable_shares=已上市流通A股 tradable=已流通股份",
         _give_eastmoney_shares,
+        "shares",
     ),
-    Layout(
+    layout(
         "AKShare stock_fhps_em",
-        (
-            CODE,
-            _PERIOD_OR_NAME,
-            _EX_DATE,
-            day("announce_date", "预案公告日", optional=True),
-            text("stage", "方案进度"),
-            number("cash", "现金分红-现金分红比例", power=-1),
-            number("bonus", "送转股份-送转总比例", power=-1),
-        ),
-        ("actions",),
+        f"code {_PERIOD_OR_NAME} {_EX_DATE} announce_date?=预案公告日 stage=方案进度 "
+        "cash=现金分红-现金分红比例/10 bonus=送转股份-送转总比例/10",
         lambda batch: common.give_staged_actions(_take_period(batch), "方案进度"),
+        "actions",
     ),
-    Layout(
+    layout(
         "AKShare stock_dividend_cninfo",
-        (
-            CODE,
-            _EX_DATE,
-            day("announce_date", "实施方案公告日期", optional=True),
-            text("period", "报告时间"),
-            number("cash", "派息比例", power=-1),
-            number("gift", "送股比例", power=-1),
-            number("converted", "转增比例", power=-1),
-        ),
-        ("actions",),
+        f"code {_EX_DATE} announce_date?=实施方案公告日期 period=报告时间 cash=派息比例/10 gift=送股比例/10 "
+        "converted=转增比例/10",
         _give_cninfo_dividends,
+        "actions",
     ),
-    Layout(
+    layout(
         "AKShare stock_history_dividend_detail",
-        (
-            CODE,
-            _EX_DATE,
-            day("announce_date", "公告日期"),
-            text("stage", "进度"),
-            number("cash", "派息", power=-1),
-            number("gift", "送股", power=-1),
-            number("converted", "转增", power=-1),
-        ),
-        ("actions",),
+        f"code {_EX_DATE} announce_date=公告日期 stage=进度 cash=派息/10 gift=送股/10 converted=转增/10",
         lambda batch: common.give_staged_actions(batch, "进度"),
+        "actions",
     ),
-    Layout(
+    # Our own table may also be headed 配股比例, and is per share.
+    layout(
         "AKShare rights issues",
-        (
-            CODE,
-            _EX_DATE,
-            day("announce_date", "公告日期", optional=True),
-            number("rights", "配股方案 配股比例", power=-1),
-            number("rights_price", "配股价格"),
-            # Our own table may also be headed 配股比例, and is per share.
-            text("marker", "配股方案 除权基准日"),
-            day("refunded", "配股失败,退还申购款日期", optional=True),
-        ),
-        ("actions",),
+        f"code {_EX_DATE} announce_date?=公告日期 rights=配股方案|配股比例/10 rights_price=配股价格 "
+        "marker=配股方案|除权基准日 refunded:date?=配股失败,退还申购款日期",
         _give_rights,
+        "actions",
     ),
-    Layout(
+    layout(
         "AKShare stock_profit_sheet_by_report_em",
-        (
-            *_STATEMENT,
-            number("net_profit", "PARENT_NETPROFIT"),
-            number("revenue", "TOTAL_OPERATE_INCOME", optional=True),
-            number("operating_revenue", "OPERATE_INCOME", optional=True),
-            number("rd_expense", "RESEARCH_EXPENSE", optional=True),
-            text("report_name", "REPORT_DATE_NAME", optional=True),
-        ),
-        ("financials",),
+        f"{_STATEMENT} net_profit=PARENT_NETPROFIT revenue?=TOTAL_OPERATE_INCOME "
+        "operating_revenue?=OPERATE_INCOME rd_expense?=RESEARCH_EXPENSE report_name?=REPORT_DATE_NAME",
         lambda batch: common.give_reports(_year_to_date(batch)),
+        "financials",
     ),
-    Layout(
+    layout(
         "AKShare stock_balance_sheet_by_report_em",
-        (*_STATEMENT, number("equity", "TOTAL_PARENT_EQUITY")),
-        convert=common.give_balances,
+        f"{_STATEMENT} equity=TOTAL_PARENT_EQUITY",
+        common.give_balances,
     ),
     # Their dates are those of the last update, which can be years after the report, so they are not read.
-    Layout(
+    layout(
         "AKShare stock_yjbb_em",
-        (
-            CODE,
-            _PERIOD_OR_NAME,
-            number("net_profit", "净利润-净利润"),
-            number("revenue", "营业总收入-营业总收入 营业收入-营业收入"),
-        ),
-        ("financials",),
+        f"code {_PERIOD_OR_NAME} net_profit=净利润-净利润 revenue=营业总收入-营业总收入|营业收入-营业收入",
         lambda batch: common.give_reports(_take_period(batch)),
+        "financials",
     ),
-    Layout(
+    layout(
         "AKShare stock_lrb_em",
-        (
-            CODE,
-            _PERIOD_OR_NAME,
-            number("net_profit", "净利润"),
-            number("revenue", "营业总收入"),
-            text("marker", "营业总支出-营业总支出"),
-        ),
-        ("financials",),
+        f"code {_PERIOD_OR_NAME} net_profit=净利润 revenue=营业总收入 marker=营业总支出-营业总支出",
         lambda batch: common.give_reports(_take_period(batch)),
+        "financials",
     ),
-    Layout(
+    layout(
         "AKShare stock_industry_change_cninfo",
-        (CODE, day("start_date", "变更日期"), text("scheme", "分类标准编码"), text("class", "行业编码")),
-        convert=_give_industries,
+        "code start_date=变更日期 scheme=分类标准编码 class=行业编码",
+        _give_industries,
     ),
 )

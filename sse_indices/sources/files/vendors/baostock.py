@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from sse_indices.model.tables import SECURITIES
 from sse_indices.sources.files.batch import Batch
 from sse_indices.sources.files.cells import mask
-from sse_indices.sources.files.fields import fields_of
-from sse_indices.sources.files.layout import Layout
 from sse_indices.sources.files.own import give_bars, give_securities
 from sse_indices.sources.files.vendors import common
-from sse_indices.sources.files.vendors.common import day, number, text, unused
+from sse_indices.sources.files.vendors.columns import layout, unused
 
 
 def _give_bars(batch: Batch) -> None:
@@ -37,36 +34,25 @@ def _give_securities(batch: Batch) -> None:
 
 
 LAYOUTS = (
-    Layout(
+    layout(
         "BaoStock bars",
-        (
-            *common.BAR,
-            text("marker", "adjustflag tradestatus isST"),
-            text("adjustflag", optional=True),
-            text("tradestatus", optional=True),
-            text("is_st", optional=True),
-        ),
-        convert=_give_bars,
+        "code date close prev_close? volume amount marker=adjustflag|tradestatus|isST adjustflag? "
+        "tradestatus? is_st?",
+        _give_bars,
         bars=True,
     ),
-    Layout(
+    layout(
         "BaoStock stock_basic",
-        (*fields_of(SECURITIES), text("marker", "code_name"), text("type")),
-        ("securities",),
+        "code name list_date delist_date? province? marker=code_name type",
         _give_securities,
+        "securities",
     ),
-    Layout(
+    layout(
         "BaoStock dividend",
-        (
-            common.CODE,
-            day("ex_date", "dividOperateDate"),
-            day("announce_date", "dividPlanAnnounceDate", optional=True),
-            number("cash", "dividCashPsBeforeTax"),
-            number("gift", "dividStocksPs"),
-            number("converted", "dividReserveToStockPs"),
-        ),
-        ("actions",),
+        "code ex_date=dividOperateDate announce_date?=dividPlanAnnounceDate cash=dividCashPsBeforeTax "
+        "gift=dividStocksPs converted=dividReserveToStockPs",
         common.give_dividends,
+        "actions",
     ),
     unused("BaoStock profit", "statDate netProfit roeAvg", "its profit includes the minorities' part"),
     unused("BaoStock adjust_factor", "dividOperateDate foreAdjustFactor", "prices are used unadjusted"),

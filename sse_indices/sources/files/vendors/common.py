@@ -1,4 +1,4 @@
-"""What several vendors' layouts share: kinds of columns, and the reading of dividends, reports and share classes."""
+"""What several vendors' layouts share: the reading of dividends, reports and share classes."""
 
 from __future__ import annotations
 
@@ -9,46 +9,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from sse_indices.model.tables import OFFICIAL_WEIGHTS, PRICES, Kind
 from sse_indices.sources.files.batch import Batch
 from sse_indices.sources.files.cells import Mask
-from sse_indices.sources.files.fields import Field, fields_of
-from sse_indices.sources.files.layout import Layout
 from sse_indices.sources.files.own import give_actions
 
-CODE, DATE, CLOSE, PREV_CLOSE, VOLUME, AMOUNT = BAR = fields_of(PRICES)
-INDEX_CODE, *_, WEIGHT = fields_of(OFFICIAL_WEIGHTS)
 OTHER_REPORTS = "single-quarter and parent-only reports"
 NO_A_SHARES = "it has no A-share count, so B and H shares count as A shares unless `shares` gives one"
-
-
-def text(name: str, spelled: str = "", optional: bool = False) -> Field:
-    return Field(name, Kind.TEXT, spelled, optional)
-
-
-def day(name: str, spelled: str = "", optional: bool = False) -> Field:
-    return Field(name, Kind.DATE, spelled, optional)
-
-
-def number(name: str, spelled: str = "", optional: bool = False, power: int = 0) -> Field:
-    return Field(name, Kind.NUMBER, spelled, optional, power)
-
-
-def count(name: str, spelled: str = "", optional: bool = False, power: int = 0) -> Field:
-    return Field(name, Kind.COUNT, spelled, optional, power)
-
-
-def unused(name: str, columns: str, why: str) -> Layout:
-    """A layout that is recognised and skipped. In `columns`, a bar parts headings of which any will do."""
-    fields = (
-        Field(column.rpartition("|")[2], spelled=column.replace("|", " ")) for column in columns.split()
-    )
-    return Layout(name, tuple(fields), remark=why)
-
-
-def giving(stream: str) -> Callable[[Batch], None]:
-    """The conversion of a layout whose rows need nothing done to them."""
-    return lambda batch: batch.give(stream)
 
 
 def total(batch: Batch, *names: str) -> NDArray[np.float64]:

@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from datetime import date
 
-from sse_indices.model.tables import Kind
 from sse_indices.sources.files.batch import Batch
-from sse_indices.sources.files.fields import Field
-from sse_indices.sources.files.layout import Layout
-from sse_indices.sources.files.vendors.common import CODE, DATE, INDEX_CODE, WEIGHT, day, giving, number, text
+from sse_indices.sources.files.vendors.columns import giving, layout
 
 _EXCHANGE_OPENED = date(1990, 12, 19)
-_CONSTITUENT = (INDEX_CODE, DATE, Field("code", Kind.CODE, "成份券代码 成分券代码 constituent_code"))
 
 
 def _give_industries(batch: Batch) -> None:
@@ -25,23 +20,16 @@ def _give_industries(batch: Batch) -> None:
     batch.give("industries")
 
 
+_CONSTITUENT = "index_code date code=成份券代码|成分券代码|constituent_code"
 LAYOUTS = (
-    Layout("CSI weights", (*_CONSTITUENT, replace(WEIGHT, power=-2)), convert=giving("official_weights")),
-    Layout("CSI constituents", _CONSTITUENT, convert=giving("official_members")),
-    Layout(
-        "CSI levels",
-        (INDEX_CODE, DATE, number("level", "收盘"), text("marker", "样本数量")),
-        convert=giving("official_levels"),
-    ),
-    Layout(
+    layout("CSI weights", f"{_CONSTITUENT} weight/100", giving("official_weights")),
+    layout("CSI constituents", f"{_CONSTITUENT}", giving("official_members")),
+    layout("CSI levels", "index_code date level=收盘 marker=样本数量", giving("official_levels")),
+    layout(
         "CSI industries",
-        (
-            CODE,
-            Field("industry_code", Kind.INDUSTRY_CODE, "中证四级行业分类代码"),
-            text("中证一级行业分类代码"),
-            day("start_date", "start_date 开始日期 生效日期", optional=True),
-        ),
-        ("industries",),
+        "code industry_code=中证四级行业分类代码 中证一级行业分类代码 "
+        "start_date?=start_date|开始日期|生效日期",
         _give_industries,
+        "industries",
     ),
 )

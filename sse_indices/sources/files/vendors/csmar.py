@@ -5,13 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from sse_indices.model.tables import Kind
 from sse_indices.sources.files.batch import Batch
-from sse_indices.sources.files.fields import Field
-from sse_indices.sources.files.layout import Layout
 from sse_indices.sources.files.own import give_actions, give_bars, give_securities
 from sse_indices.sources.files.vendors import common
-from sse_indices.sources.files.vendors.common import count, day, giving, number, text
+from sse_indices.sources.files.vendors.columns import giving, layout
 
 # CSI industry group: the Shenwan classes nearest to it, by their first two or four digits.
 _SHENWAN = {
@@ -132,142 +129,79 @@ def _give_report_dates(batch: Batch) -> None:
     batch.give("report_dates")
 
 
-_CODE = Field("code", Kind.CODE, "Stkcd Symbol")
-_INDEX = Field("index_code", Kind.INDEX_CODE, "Indexcd")
-_PERIOD = day("period_end", "Accper")
-_STATEMENT = (_CODE, _PERIOD, text("statement", "Typrep"))
-
+_CODE = "code=Stkcd|Symbol"
+_STATEMENT = f"{_CODE} period_end=Accper statement=Typrep"
 LAYOUTS = (
-    Layout(
+    layout(
         "CSMAR TRD_Dalyr",
-        (
-            _CODE,
-            day("date", "Trddt"),
-            number("close", "Clsprc"),
-            number("prev_close", "PreClosePrice", optional=True),
-            count("volume", "Dnshrtrd"),
-            number("amount", "Dnvaltrd"),
-            text("filling", optional=True),
-        ),
-        convert=_give_bars,
+        f"{_CODE} date=Trddt close=Clsprc prev_close?=PreClosePrice volume=Dnshrtrd amount=Dnvaltrd filling?",
+        _give_bars,
         bars=True,
     ),
-    Layout(
+    layout(
         "CSMAR TRD_Co",
-        (
-            _CODE,
-            text("name", "Stknme"),
-            day("list_date", "Listdt"),
-            text("status", "Statco", optional=True),
-            day("delist_date", "Statdt", optional=True),
-            text("province", optional=True),
-        ),
-        ("securities",),
+        f"{_CODE} name=Stknme list_date=Listdt status?=Statco delist_date?=Statdt province?=province",
         _give_companies,
+        "securities",
     ),
-    Layout(
+    layout(
         "CSMAR SPT_Trdchg",
-        (
-            _CODE,
-            day("start_date", "Execudt"),
-            text("name", "Stknmeac"),
-            text("change", "Chgtype", optional=True),
-        ),
-        ("names",),
+        f"{_CODE} start_date=Execudt name=Stknmeac change?=Chgtype",
         _give_special_treatment,
+        "names",
     ),
-    Layout(
+    layout(
         "CSMAR STK_LISTEDCOINFOCHG",
-        (_CODE, day("start_date", "ImplementDate"), text("item", "ChangedItem"), text("name", "Value_After")),
-        convert=_give_name_changes,
+        f"{_CODE} start_date=ImplementDate item=ChangedItem name=Value_After",
+        _give_name_changes,
     ),
-    Layout(
+    layout(
         "CSMAR STK_INDUSTRYCLASS",
-        (
-            _CODE,
-            day("start_date", "ImplementDate"),
-            text("scheme", "IndustryClassificationID"),
-            text("scheme_name", "IndustryClassificationName IndustryClassification", optional=True),
-            text("class", "IndustryCode"),
-            Field("industry_code", Kind.INDUSTRY_CODE, "IndustryCode"),
-        ),
-        convert=_give_industries,
+        f"{_CODE} start_date=ImplementDate scheme=IndustryClassificationID "
+        "scheme_name?=IndustryClassificationName|IndustryClassification class=IndustryCode "
+        "industry_code=IndustryCode",
+        _give_industries,
     ),
-    Layout(
+    layout(
         "CSMAR TRD_Capchg",
-        (
-            _CODE,
-            day("start_date", "Shrchgdt"),
-            count("total_shares", "Nshrttl"),
-            count("negotiable_shares", "Nshra"),
-            count("b", "Nshrb", optional=True),
-            count("h", "Nshrh", optional=True),
-            count("overseas", "Nshroft", optional=True),
-        ),
-        ("shares",),
+        f"{_CODE} start_date=Shrchgdt total_shares=Nshrttl negotiable_shares=Nshra b?=Nshrb h?=Nshrh "
+        "overseas?=Nshroft",
         lambda batch: common.give_share_classes(batch, "b", "h", "overseas"),
+        "shares",
     ),
-    Layout(
+    layout(
         "CSMAR TRD_Cptl",
-        (
-            _CODE,
-            text("kind", "Disttyp"),
-            day("ex_date", "Exdistdt"),
-            day("announce_date", "Annodt", optional=True),
-            number("ratio", "Amount"),
-            number("rights_price", "Roprc"),
-        ),
-        ("actions",),
+        f"{_CODE} kind=Disttyp ex_date=Exdistdt announce_date?=Annodt ratio=Amount rights_price=Roprc",
         _give_distributions,
+        "actions",
         compares_rows=True,
     ),
-    Layout(
+    layout(
         "CSMAR CD_Dividend",
-        (
-            _CODE,
-            number("year", "Finyear"),
-            text("term", "Disye"),
-            day("ex_date", "Exdistdt"),
-            day("announce_date", "Ppdadt", optional=True),
-            day("payment_announced", "Ddadt", optional=True),
-            number("cash", "Btperdiv"),
-            number("gift", "Perspt"),
-            number("converted", "Pertran"),
-        ),
-        ("actions",),
+        f"{_CODE} year:number=Finyear term=Disye ex_date=Exdistdt announce_date?=Ppdadt "
+        "payment_announced?=Ddadt cash=Btperdiv gift=Perspt converted=Pertran",
         _give_dividends,
+        "actions",
     ),
-    Layout(
+    layout(
         "CSMAR FS_Comins",
-        (
-            *_STATEMENT,
-            number("net_profit", "B002000101"),
-            number("revenue", "B001100000", optional=True),
-            number("operating_revenue", "B001101000", optional=True),
-            number("rd_expense", "B001216000", optional=True),
-            number("equity", "A003100000", optional=True),
-        ),
-        ("financials",),
+        f"{_STATEMENT} net_profit=B002000101 revenue?=B001100000 operating_revenue?=B001101000 "
+        "rd_expense?=B001216000 equity?=A003100000",
         lambda batch: common.give_reports(_choose_statements(batch)),
+        "financials",
     ),
-    Layout(
+    layout(
         "CSMAR FS_Combas",
-        (*_STATEMENT, number("equity", "A003100000")),
-        convert=lambda batch: common.give_balances(_choose_statements(batch)),
+        f"{_STATEMENT} equity=A003100000",
+        lambda batch: common.give_balances(_choose_statements(batch)),
     ),
-    Layout(
-        "CSMAR IAR_Rept",
-        (_CODE, _PERIOD, day("announce_date", "Annodt"), text("marker", "Reptyp")),
-        convert=_give_report_dates,
+    layout(
+        "CSMAR IAR_Rept", f"{_CODE} period_end=Accper announce_date=Annodt marker=Reptyp", _give_report_dates
     ),
-    Layout(
-        "CSMAR IDX_Idxtrd",
-        (_INDEX, day("date", "Idxtrd01"), number("level", "Idxtrd05")),
-        convert=giving("official_levels"),
-    ),
-    Layout(
+    layout("CSMAR IDX_Idxtrd", "index_code=Indexcd date=Idxtrd01 level=Idxtrd05", giving("official_levels")),
+    layout(
         "CSMAR IDX_Smprat",
-        (_INDEX, day("date", "Enddt"), _CODE, number("weight", power=-2)),
-        convert=giving("official_weights"),
+        f"index_code=Indexcd date=Enddt {_CODE} weight=weight/100",
+        giving("official_weights"),
     ),
 )

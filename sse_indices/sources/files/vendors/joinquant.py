@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from sse_indices.model.tables import Kind
 from sse_indices.sources.files.batch import Batch
-from sse_indices.sources.files.fields import Field
-from sse_indices.sources.files.layout import Layout
 from sse_indices.sources.files.own import give_bars, give_securities
 from sse_indices.sources.files.vendors import common
-from sse_indices.sources.files.vendors.common import CODE, count, day, giving, number, text, unused
+from sse_indices.sources.files.vendors.columns import giving, layout, unused
 
 
 def _give_bars(batch: Batch) -> None:
@@ -45,97 +40,55 @@ def _choose_statements(batch: Batch) -> Batch:
     return batch
 
 
-_STATEMENT = (
-    CODE,
-    day("period_end", "end_date"),
-    day("announce_date", "pub_date"),
-    text("report_type", optional=True),
-)
-
+_STATEMENT = "code period_end=end_date announce_date=pub_date report_type?"
 LAYOUTS = (
-    Layout(
+    layout(
         "JoinQuant get_price",
-        (
-            replace(CODE, spelled="code security"),
-            day("date", "time date day datetime trade_date index unnamed0"),
-            common.CLOSE,
-            common.PREV_CLOSE,
-            common.VOLUME,
-            number("amount", "money"),
-            number("factor", optional=True),
-            text("paused", optional=True),
-        ),
-        convert=_give_bars,
+        "code=code|security date=time|date|day|datetime|trade_date|index|unnamed0 close prev_close? volume "
+        "amount=money factor:number? paused?",
+        _give_bars,
         bars=True,
     ),
-    Layout(
+    layout(
         "JoinQuant get_all_securities",
-        (
-            Field("code", Kind.CODE, "code index unnamed0"),
-            text("name", "display_name"),
-            day("list_date", "start_date"),
-            day("last_day", "end_date"),
-        ),
-        ("securities",),
+        "code=code|index|unnamed0 name=display_name list_date=start_date last_day:date=end_date",
         _give_securities,
+        "securities",
     ),
-    Layout(
+    layout(
         "JoinQuant STK_NAME_HISTORY",
-        (CODE, day("start_date"), text("name", "new_name"), text("marker", "org_name new_spelling")),
-        ("names",),
+        "code start_date=start_date name=new_name marker=org_name|new_spelling",
         giving("names"),
+        "names",
     ),
-    Layout(
+    layout(
         "JoinQuant STK_CAPITAL_CHANGE",
-        (
-            CODE,
-            day("start_date", "change_date"),
-            day("announce_date", "pub_date", optional=True),
-            count("total_shares", "share_total", power=4),
-            count("negotiable_shares", "share_rmb", power=4),
-            count("tradable", "share_trade_total", optional=True, power=4),
-            count("b", "share_b", power=4),
-            count("h", "share_h", power=4),
-            count("locked_b", "share_b_limited", optional=True, power=4),
-            count("locked_h", "share_h_limited", optional=True, power=4),
-        ),
-        ("shares",),
+        "code start_date=change_date announce_date?=pub_date total_shares=share_total*10000 "
+        "negotiable_shares=share_rmb*10000 tradable?=share_trade_total*10000 b=share_b*10000 "
+        "h=share_h*10000 locked_b?=share_b_limited*10000 locked_h?=share_h_limited*10000",
         common.give_cninfo_shares,
+        "shares",
         compares_rows=True,
     ),
-    Layout(
+    layout(
         "JoinQuant STK_XR_XD",
-        (
-            CODE,
-            day("ex_date", "a_xr_date"),
-            text("stage", "plan_progress"),
-            number("cash", "bonus_ratio_rmb", power=-1),
-            number("gift", "dividend_ratio", power=-1),
-            number("converted", "transfer_ratio", power=-1),
-            day("period_end", "report_date", optional=True),
-            day("announce_date", "board_plan_pub_date", optional=True),
-            day("payment_announced", "implementation_pub_date", optional=True),
-            day("cancelled", "bonus_cancel_pub_date", optional=True),
-        ),
-        ("actions",),
+        "code ex_date=a_xr_date stage=plan_progress cash=bonus_ratio_rmb/10 gift=dividend_ratio/10 "
+        "converted=transfer_ratio/10 period_end?=report_date announce_date?=board_plan_pub_date "
+        "payment_announced?=implementation_pub_date cancelled:date?=bonus_cancel_pub_date",
         _give_dividends,
+        "actions",
     ),
-    Layout(
+    layout(
         "JoinQuant STK_INCOME_STATEMENT",
-        (
-            *_STATEMENT,
-            number("net_profit", "np_parent_company_owners"),
-            number("revenue", "total_operating_revenue", optional=True),
-            number("operating_revenue", optional=True),
-            number("rd_expense", "rd_expenses", optional=True),
-        ),
-        ("financials",),
+        f"{_STATEMENT} net_profit=np_parent_company_owners revenue?=total_operating_revenue "
+        "operating_revenue? rd_expense?=rd_expenses",
         lambda batch: common.give_reports(_choose_statements(batch)),
+        "financials",
     ),
-    Layout(
+    layout(
         "JoinQuant STK_BALANCE_SHEET",
-        (*_STATEMENT, number("equity", "equities_parent_company_owners")),
-        convert=lambda batch: common.give_balances(_choose_statements(batch)),
+        f"{_STATEMENT} equity=equities_parent_company_owners",
+        lambda batch: common.give_balances(_choose_statements(batch)),
     ),
     unused(
         "JoinQuant get_fundamentals",

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from sse_indices.model.tables import SECURITIES
 from sse_indices.sources.files.batch import Batch
 from sse_indices.sources.files.cells import mask
-from sse_indices.sources.files.fields import fields_of
-from sse_indices.sources.files.layout import Layout
 from sse_indices.sources.files.own import give_bars
-from sse_indices.sources.files.vendors.common import BAR, NO_A_SHARES, number
+from sse_indices.sources.files.vendors.columns import layout
+from sse_indices.sources.files.vendors.common import NO_A_SHARES
 
 
 def _give(batch: Batch) -> None:
@@ -34,15 +30,11 @@ def _give(batch: Batch) -> None:
 
 
 LAYOUTS = (
-    Layout(
+    layout(
         "bars with market caps",
-        (
-            *BAR,
-            replace(*fields_of(SECURITIES, "name"), optional=True),
-            number("total_cap", "总市值"),
-            number("negotiable_cap", "流通市值"),
-        ),
-        convert=_give,
+        "code date close prev_close? volume amount name? total_cap:number=总市值 "
+        "negotiable_cap:number=流通市值",
+        _give,
         bars=True,
     ),
 )

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from sse_indices.sources.files.batch import Batch
-from sse_indices.sources.files.layout import Layout
 from sse_indices.sources.files.own import give_bars
-from sse_indices.sources.files.vendors.common import AMOUNT, CLOSE, CODE, PREV_CLOSE, VOLUME, day, text
+from sse_indices.sources.files.vendors.columns import layout
 
 
 def _give_bars(batch: Batch) -> None:
@@ -15,13 +12,12 @@ def _give_bars(batch: Batch) -> None:
     give_bars(batch)
 
 
-_DAY = day("date", "stime date index unnamed0 time")
-_MARKER = text("marker", "suspendFlag settelementPrice")
 LAYOUTS = (
-    Layout(
+    layout(
         "QMT bars",
-        (CODE, _DAY, CLOSE, PREV_CLOSE, replace(VOLUME, power=2), AMOUNT, _MARKER),
-        convert=_give_bars,
+        "code date=stime|date|index|unnamed0|time close prev_close? volume*100 amount "
+        "marker=suspendFlag|settelementPrice",
+        _give_bars,
         bars=True,
     ),
 )

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from sse_indices.sources.files.batch import Batch
-from sse_indices.sources.files.layout import Layout
 from sse_indices.sources.files.own import give_actions, give_bars
 from sse_indices.sources.files.vendors import common
-from sse_indices.sources.files.vendors.common import count, day, number, text
+from sse_indices.sources.files.vendors.columns import layout
 
 _DATE_PARTS = ("year", "month", "day")
 # The feed holds 32-bit floats, in which 0.3 is 0.30000001.
@@ -43,34 +40,13 @@ def _give_changes(batch: Batch) -> None:
 
 
 LAYOUTS = (
-    Layout(
-        "TDX bars",
-        (
-            common.CODE,
-            day("date", "datetime"),
-            common.CLOSE,
-            count("volume", "vol", power=2),
-            common.AMOUNT,
-            text("marker", "minute"),
-        ),
-        convert=give_bars,
-        bars=True,
-    ),
-    Layout(
+    layout("TDX bars", "code date=datetime close volume=vol*100 amount marker=minute", give_bars, bars=True),
+    layout(
         "TDX xdxr",
-        (
-            replace(common.CODE, spelled="code symbol"),
-            *map(number, _DATE_PARTS),
-            text("category"),
-            number("cash", "fenhong", power=-1),
-            number("bonus", "songzhuangu", power=-1),
-            number("rights", "peigu", power=-1),
-            number("rights_price", "peigujia"),
-            text("merged", "suogu", optional=True),
-            count("total_shares", "houzongguben", power=4),
-            count("negotiable_shares", "panhouliutong", power=4),
-        ),
-        convert=_give_changes,
+        "code=code|symbol year:number month:number day:number category cash=fenhong/10 "
+        "bonus=songzhuangu/10 rights=peigu/10 rights_price=peigujia merged?=suogu "
+        "total_shares=houzongguben*10000 negotiable_shares=panhouliutong*10000",
+        _give_changes,
         compares_rows=True,
     ),
 )

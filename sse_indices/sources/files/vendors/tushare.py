@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 import pyarrow.compute as pc
 
-from sse_indices.model.tables import ACTIONS, NAMES, SECURITIES, Kind
 from sse_indices.sources.files.batch import Batch
 from sse_indices.sources.files.cells import mask
-from sse_indices.sources.files.fields import Field, fields_of
-from sse_indices.sources.files.layout import Layout
 from sse_indices.sources.files.own import give_bars, give_securities
 from sse_indices.sources.files.vendors import common
-from sse_indices.sources.files.vendors.common import CODE, count, day, giving, number, text, unused
+from sse_indices.sources.files.vendors.columns import giving, layout, unused
 
 # Above the largest company's, with room to grow.
 _MOST_SHARES = 5e11
@@ -61,22 +56,10 @@ def _give_calendar(batch: Batch) -> None:
     batch.give("holidays")
 
 
-_PERIOD = day("period_end", "end_date")
 _REPORT = (
-    CODE,
-    _PERIOD,
-    day("announce_date", "f_ann_date", optional=True),
-    day("first_announced", "ann_date", optional=True),
-    text("report_type", optional=True),
-    number("version", "report_type", optional=True),
-    text("update_flag", optional=True),
+    "code period_end=end_date announce_date?=f_ann_date first_announced?=ann_date report_type? "
+    "version:number?=report_type update_flag?"
 )
-_DAILY_SHARES = (
-    count("total_shares", "total_share", power=4),
-    count("negotiable_shares", "float_share", power=4),
-    count("free_float_shares", "free_share", optional=True, power=4),
-)
-
 LAYOUTS = (
     # These have the columns of a table below, with another meaning.
     unused(
@@ -86,96 +69,61 @@ LAYOUTS = (
     ),
     unused("Tushare stk_weekly_monthly", "ts_code trade_date vol freq", "its bars are not daily"),
     unused("Tushare new_share", "ts_code ipo_date issue_date", "listings are read from stock_basic"),
-    Layout(
+    # Others also have `vol`, with other units.
+    layout(
         "Tushare daily",
-        (
-            CODE,
-            day("date", "trade_date date datetime"),
-            common.CLOSE,
-            common.PREV_CLOSE,
-            count("volume", "vol", power=2),
-            replace(common.AMOUNT, power=3),
-            # Others also have `vol`, with other units.
-            text("marker", "trade_date ts_code"),
-            *(replace(field, optional=True) for field in _DAILY_SHARES),
-        ),
-        convert=_give_bars,
+        "code date=trade_date|date|datetime close prev_close? volume=vol*100 amount*1000 "
+        "marker=trade_date|ts_code total_shares?=total_share*10000 negotiable_shares?=float_share*10000 "
+        "free_float_shares?=free_share*10000",
+        _give_bars,
         bars=True,
     ),
-    Layout(
+    layout(
         "Tushare bak_basic",
-        (
-            CODE,
-            common.DATE,
-            *(replace(field, power=8) for field in _DAILY_SHARES[:2]),
-            text("bak_basic", "industry bvps holder_num per_undp liquid_assets"),
-        ),
-        convert=_give_backup_counts,
-        unless=("free_share", "total_mv", "circ_mv", "turnover_rate"),
+        "code date total_shares=total_share*1e8 negotiable_shares=float_share*1e8 "
+        "bak_basic=industry|bvps|holder_num|per_undp|liquid_assets",
+        _give_backup_counts,
+        unless="free_share total_mv circ_mv turnover_rate",
     ),
-    Layout("Tushare daily_basic", (CODE, common.DATE, *_DAILY_SHARES), convert=common.give_daily_shares),
-    Layout(
+    layout(
+        "Tushare daily_basic",
+        "code date total_shares=total_share*10000 negotiable_shares=float_share*10000 "
+        "free_float_shares?=free_share*10000",
+        common.give_daily_shares,
+    ),
+    layout(
         "Tushare stock_basic",
-        (*fields_of(SECURITIES), text("marker", "ts_code ts代码")),
-        ("securities",),
+        "code name list_date delist_date? province? marker=ts_code|ts代码",
         give_securities,
+        "securities",
     ),
-    Layout("Tushare namechange", (*fields_of(NAMES), text("change_reason")), ("names",), giving("names")),
-    Layout(
+    layout("Tushare namechange", "code start_date name change_reason", giving("names"), "names"),
+    layout(
         "Tushare dividend",
-        (
-            CODE,
-            _PERIOD,
-            day("announce_date", "ann_date", optional=True),
-            replace(*fields_of(ACTIONS, "ex_date"), optional=False),
-            text("stage", "div_proc"),
-            number("cash", "cash_div_tax"),
-            number("bonus", "stk_div"),
-            number("net", "cash_div", optional=True),
-            number("gift", "stk_bo_rate", optional=True),
-            number("converted", "stk_co_rate", optional=True),
-        ),
-        ("actions",),
+        "code period_end=end_date announce_date?=ann_date ex_date stage=div_proc cash=cash_div_tax "
+        "bonus=stk_div net?=cash_div gift?=stk_bo_rate converted?=stk_co_rate",
         lambda batch: common.give_staged_actions(batch, "div_proc"),
+        "actions",
     ),
-    Layout(
+    layout(
         "Tushare income",
-        (
-            *_REPORT,
-            number("net_profit", "n_income_attr_p"),
-            number("revenue", "total_revenue", optional=True),
-            number("operating_revenue", "revenue", optional=True),
-            number("rd_expense", "rd_exp", optional=True),
-            number("equity", "total_hldr_eqy_exc_min_int", optional=True),
-        ),
-        ("financials",),
+        f"{_REPORT} net_profit=n_income_attr_p revenue?=total_revenue operating_revenue?=revenue "
+        "rd_expense?=rd_exp equity?=total_hldr_eqy_exc_min_int",
         lambda batch: common.give_reports(_choose_reports(batch)),
+        "financials",
     ),
-    Layout(
+    layout(
         "Tushare balancesheet",
-        (*_REPORT, number("equity", "total_hldr_eqy_exc_min_int")),
-        convert=lambda batch: common.give_balances(_choose_reports(batch)),
+        f"{_REPORT} equity=total_hldr_eqy_exc_min_int",
+        lambda batch: common.give_balances(_choose_reports(batch)),
     ),
-    Layout(
+    layout(
         "Tushare or BaoStock calendar",
-        (
-            day("date", "cal_date calendar_date"),
-            text("is_open", "is_open is_trading_day"),
-            text("exchange", optional=True),
-        ),
-        ("holidays",),
+        "date=cal_date|calendar_date is_open=is_open|is_trading_day exchange?",
         _give_calendar,
+        "holidays",
     ),
-    Layout(
-        "Tushare index_weight",
-        (
-            common.INDEX_CODE,
-            common.DATE,
-            Field("code", Kind.CODE, "con_code"),
-            replace(common.WEIGHT, power=-2),
-        ),
-        convert=giving("official_weights"),
-    ),
+    layout("Tushare index_weight", "index_code date code=con_code weight/100", giving("official_weights")),
     unused("Tushare adj_factor", "trade_date adj_factor", "prices are used unadjusted"),
     unused("Tushare fina_indicator", "end_date roe", "ratios are worked out from income and balancesheet"),
     unused("Tushare suspend_d", "trade_date suspend_type", "halts show in the prices"),

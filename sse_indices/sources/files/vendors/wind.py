@@ -6,13 +6,11 @@ import re
 
 import numpy as np
 
-from sse_indices.model.tables import Kind
 from sse_indices.sources.files.batch import Batch
-from sse_indices.sources.files.fields import Field
-from sse_indices.sources.files.layout import Layout
 from sse_indices.sources.files.own import give_bars, give_securities
 from sse_indices.sources.files.vendors import common
-from sse_indices.sources.files.vendors.common import Progress, count, day, giving, number, text, unused
+from sse_indices.sources.files.vendors.columns import giving, layout, unused
+from sse_indices.sources.files.vendors.common import Progress
 
 _PROGRESS = {
     Progress.HINTED: "19",
@@ -80,161 +78,97 @@ def _csi_code(wind_class: str) -> str | None:
     return _MOVED_GROUPS.get(found[1][:4], found[1][:4]) + found[1][4:] if found else None
 
 
-_CODE = Field("code", Kind.CODE, "S_INFO_WINDCODE WIND_CODE")
-_DAY = day("date", "TRADE_DT")
-_CHANGE = (_CODE, day("start_date", "CHANGE_DT"), day("listed", "CHANGE_DT1", optional=True))
+_CODE = "code=S_INFO_WINDCODE|WIND_CODE"
+_CHANGE = f"{_CODE} start_date=CHANGE_DT listed:date?=CHANGE_DT1"
 _REPORT = (
-    _CODE,
-    day("period_end", "REPORT_PERIOD"),
-    text("statement", "STATEMENT_TYPE"),
-    day("announce_date", "ACTUAL_ANN_DT", optional=True),
-    day("first_announced", "ANN_DT", optional=True),
+    f"{_CODE} period_end=REPORT_PERIOD statement=STATEMENT_TYPE announce_date?=ACTUAL_ANN_DT "
+    "first_announced?=ANN_DT"
 )
-_ENTRY = (_CODE, day("start_date", "ENTRY_DT"))
-
 LAYOUTS = (
-    Layout(
+    layout(
         "Wind AShareEODPrices",
-        (
-            _CODE,
-            _DAY,
-            number("close", "S_DQ_CLOSE"),
-            number("prev_close", "S_DQ_PRECLOSE", optional=True),
-            count("volume", "S_DQ_VOLUME", power=2),
-            number("amount", "S_DQ_AMOUNT", power=3),
-            text("status", "S_DQ_TRADESTATUS", optional=True),
-            text("status_code", "S_DQ_TRADESTATUSCODE", optional=True),
-        ),
-        convert=_give_bars,
+        f"{_CODE} date=TRADE_DT close=S_DQ_CLOSE prev_close?=S_DQ_PRECLOSE volume=S_DQ_VOLUME*100 "
+        "amount=S_DQ_AMOUNT*1000 status?=S_DQ_TRADESTATUS status_code?=S_DQ_TRADESTATUSCODE",
+        _give_bars,
         bars=True,
     ),
-    Layout(
+    layout(
         "Wind AShareDescription",
-        (
-            _CODE,
-            text("name", "S_INFO_NAME"),
-            day("list_date", "S_INFO_LISTDATE"),
-            day("delist_date", "S_INFO_DELISTDATE"),
-            text("province", "S_INFO_PROVINCE", optional=True),
-        ),
-        ("securities",),
+        f"{_CODE} name=S_INFO_NAME list_date=S_INFO_LISTDATE delist_date=S_INFO_DELISTDATE "
+        "province?=S_INFO_PROVINCE",
         give_securities,
+        "securities",
     ),
-    Layout(
-        "Wind AShareIntroduction",
-        (_CODE, text("province", "S_INFO_PROVINCE")),
-        convert=giving("registrations"),
+    layout("Wind AShareIntroduction", f"{_CODE} province=S_INFO_PROVINCE", giving("registrations")),
+    layout(
+        "Wind ASharePreviousName", f"{_CODE} start_date=BEGINDATE name=S_INFO_NAME", giving("names"), "names"
     ),
-    Layout(
-        "Wind ASharePreviousName",
-        (_CODE, day("start_date", "BEGINDATE"), text("name", "S_INFO_NAME")),
-        ("names",),
-        giving("names"),
-    ),
-    Layout(
+    layout(
         "Wind AShareCSIndustriesClass",
-        (*_ENTRY, Field("industry_code", Kind.INDUSTRY_CODE, "CS_IND_CODE")),
-        ("industries",),
+        f"{_CODE} start_date=ENTRY_DT industry_code=CS_IND_CODE",
         giving("industries"),
+        "industries",
     ),
-    Layout(
+    layout(
         "Wind AShareIndustriesClass",
-        (*_ENTRY, text("class", "WIND_IND_CODE")),
-        ("industries",),
+        f"{_CODE} start_date=ENTRY_DT class=WIND_IND_CODE",
         lambda batch: common.give_stand_in_industries(batch, _csi_code, "Wind"),
+        "industries",
     ),
-    Layout(
+    layout(
         "Wind AShareCapitalization",
-        (
-            *_CHANGE,
-            count("total_shares", "TOT_SHR", power=4),
-            count("negotiable_shares", "FLOAT_A_SHR", power=4),
-            count("a_shares", "S_SHARE_TOTALA", optional=True, power=4),
-            count("b", "FLOAT_B_SHR", optional=True, power=4),
-            count("locked_b", "RESTRICTED_B_SHR", optional=True, power=4),
-            count("h", "FLOAT_H_SHR", optional=True, power=4),
-            count("overseas", "FLOAT_OVERSEAS_SHR", optional=True, power=4),
-            text("is_valid", optional=True),
-        ),
-        ("shares",),
+        f"{_CHANGE} total_shares=TOT_SHR*10000 negotiable_shares=FLOAT_A_SHR*10000 "
+        "a_shares?=S_SHARE_TOTALA*10000 b?=FLOAT_B_SHR*10000 locked_b?=RESTRICTED_B_SHR*10000 "
+        "h?=FLOAT_H_SHR*10000 overseas?=FLOAT_OVERSEAS_SHR*10000 is_valid?",
         _give_capital,
+        "shares",
         compares_rows=True,
     ),
-    Layout(
+    layout(
         "Wind AShareFreeFloat",
-        (*_CHANGE, count("free_float_shares", "S_SHARE_FREESHARES", power=4)),
-        convert=_give_free_floats,
+        f"{_CHANGE} free_float_shares=S_SHARE_FREESHARES*10000",
+        _give_free_floats,
         compares_rows=True,
     ),
-    Layout(
+    layout(
         "Wind AShareEODDerivativeIndicator",
-        (
-            _CODE,
-            _DAY,
-            count("total_shares", "TOT_SHR_TODAY", power=4),
-            count("negotiable_shares", "FLOAT_A_SHR_TODAY", power=4),
-            count("free_float_shares", "FREE_SHARES_TODAY", optional=True, power=4),
-        ),
-        convert=common.give_daily_shares,
+        f"{_CODE} date=TRADE_DT total_shares=TOT_SHR_TODAY*10000 negotiable_shares=FLOAT_A_SHR_TODAY*10000 "
+        "free_float_shares?=FREE_SHARES_TODAY*10000",
+        common.give_daily_shares,
     ),
-    Layout(
+    layout(
         "Wind AShareDividend",
-        (
-            _CODE,
-            day("ex_date", "EX_DT"),
-            text("stage", "S_DIV_PROGRESS"),
-            number("cash", "CASH_DVD_PER_SH_PRE_TAX"),
-            number("bonus", "STK_DVD_PER_SH"),
-            day("period_end", "REPORT_PERIOD", optional=True),
-            day("announce_date", "S_DIV_PRELANDATE", optional=True),
-            day("payment_announced", "DVD_ANN_DT", optional=True),
-            number("net", "CASH_DVD_PER_SH_AFTER_TAX", optional=True),
-            number("gift", "S_DIV_BONUSRATE", optional=True),
-            number("converted", "S_DIV_CONVERSEDRATE", optional=True),
-            text("recipients", "S_DIV_OBJECT", optional=True),
-        ),
-        ("actions",),
+        f"{_CODE} ex_date=EX_DT stage=S_DIV_PROGRESS cash=CASH_DVD_PER_SH_PRE_TAX bonus=STK_DVD_PER_SH "
+        "period_end?=REPORT_PERIOD announce_date?=S_DIV_PRELANDATE payment_announced?=DVD_ANN_DT "
+        "net?=CASH_DVD_PER_SH_AFTER_TAX gift?=S_DIV_BONUSRATE converted?=S_DIV_CONVERSEDRATE "
+        "recipients?=S_DIV_OBJECT",
         _give_dividends,
+        "actions",
     ),
-    Layout(
+    layout(
         "Wind AShareRightIssue",
-        (
-            _CODE,
-            day("ex_date", "S_RIGHTSISSUE_EXDIVIDENDDATE"),
-            text("stage", "S_RIGHTSISSUE_PROGRESS"),
-            number("rights", "S_RIGHTSISSUE_RATIO"),
-            number("rights_price", "S_RIGHTSISSUE_PRICE"),
-            day("announce_date", "S_RIGHTSISSUE_ANNCEDATE", optional=True),
-        ),
-        ("actions",),
+        f"{_CODE} ex_date=S_RIGHTSISSUE_EXDIVIDENDDATE stage=S_RIGHTSISSUE_PROGRESS "
+        "rights=S_RIGHTSISSUE_RATIO rights_price=S_RIGHTSISSUE_PRICE "
+        "announce_date?=S_RIGHTSISSUE_ANNCEDATE",
         _give_rights,
+        "actions",
     ),
-    Layout(
+    layout(
         "Wind AShareIncome",
-        (
-            *_REPORT,
-            number("net_profit", "NET_PROFIT_EXCL_MIN_INT_INC"),
-            number("revenue", "TOT_OPER_REV", optional=True),
-            number("operating_revenue", "OPER_REV", optional=True),
-            number("rd_expense", "RD_EXPENSE", optional=True),
-        ),
-        ("financials",),
+        f"{_REPORT} net_profit=NET_PROFIT_EXCL_MIN_INT_INC revenue?=TOT_OPER_REV "
+        "operating_revenue?=OPER_REV rd_expense?=RD_EXPENSE",
         lambda batch: common.give_reports(_choose_statements(batch)),
+        "financials",
     ),
-    Layout(
+    layout(
         "Wind AShareBalanceSheet",
-        (*_REPORT, number("equity", "TOT_SHRHLDR_EQY_EXCL_MIN_INT")),
-        convert=lambda batch: common.give_balances(_choose_statements(batch)),
+        f"{_REPORT} equity=TOT_SHRHLDR_EQY_EXCL_MIN_INT",
+        lambda batch: common.give_balances(_choose_statements(batch)),
     ),
-    Layout(
+    layout(
         "Wind AIndexHS300FreeWeight",
-        (
-            Field("index_code", Kind.INDEX_CODE, "S_INFO_WINDCODE"),
-            Field("code", Kind.CODE, "S_CON_WINDCODE"),
-            _DAY,
-            number("weight", "I_WEIGHT", power=-2),
-        ),
-        convert=giving("official_weights"),
+        "index_code=S_INFO_WINDCODE code=S_CON_WINDCODE date=TRADE_DT weight=I_WEIGHT/100",
+        giving("official_weights"),
     ),
     unused("Wind AShareST", "S_TYPE_ST ENTRY_DT", "ST spells are read from ASharePreviousName"),
     unused("Wind AShareTradingSuspension", "S_DQ_SUSPENDDATE S_DQ_SUSPENDTYPE", "halts show in the prices"),
