@@ -5,6 +5,7 @@ The definitions, the downloads and the checks of official files all take the cod
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 
@@ -37,3 +38,8 @@ STAR_50 = Published("000688", 50, shows_float=True)
 FAMILY = (A_SHARE, SSE_50, FINANCIALS, MID_CAP, EQUAL_50, EQUAL_180, STAR_50)
 
 PUBLISHED = {each.code: each for each in (*FIVE, *FAMILY)}
+
+
+def five_and(codes: Collection[str]) -> list[Published]:
+    """The five indices, and those of the family that are among `codes`."""
+    return [*FIVE, *(each for each in FAMILY if each.code in codes)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from contextlib import closing
 from datetime import date, datetime, timedelta
 from pathlib import Path
@@ -22,7 +23,7 @@ from sse_indices.sources.csindex.client import (
     Query,
     TurnedAwayError,
 )
-from sse_indices.sources.csindex.offers import FIRST_LEVELS, OFFERS, Levels, Offer, last_close
+from sse_indices.sources.csindex.offers import FIRST_LEVELS, Levels, Offer, last_close, offers_for
 from sse_indices.sources.csindex.publish import publish
 from sse_indices.sources.vendors import FetchRequest
 
@@ -41,7 +42,7 @@ def fetch(request: FetchRequest) -> list[str]:
         (folder / FOLDER).mkdir(parents=True, exist_ok=True)
         with FileLock(folder / FOLDER / "lock", timeout=0), closing(Client()) as client:
             archive = Archive(folder)
-            visit = _Visit(client, archive)
+            visit = _Visit(client, archive, offers_for(request.settings.indices))
             visit.ask_for_what_is_due(request.end)
             unusable = publish(archive, folder)
             if visit.ask_for_older_levels():
@@ -58,7 +59,8 @@ def fetch(request: FetchRequest) -> list[str]:
 class _Visit:
     """One run's requests. The site and its file host are separate, so each fails and rests on its own."""
 
-    def __init__(self, client: Client, archive: Archive) -> None:
+    def __init__(self, client: Client, archive: Archive, offers: Sequence[Offer]) -> None:
+        self._offers = offers
         self._client, self._archive, self._records = client, archive, archive.state.records
         self._now = now_in_shanghai().replace(tzinfo=None)
         rests = {SITE: archive.state.resting_until, FILE_SERVER: archive.state.files_resting_until}
@@ -71,7 +73,7 @@ class _Visit:
 
     def ask_for_what_is_due(self, end: date) -> None:
         end, records = min(end, last_close(self._now)), self._records
-        due = [o for o in OFFERS if _is_due(o, records[o.name], end, self._now, self._client.polite)]
+        due = [o for o in self._offers if _is_due(o, records[o.name], end, self._now, self._client.polite)]
         for offer in sorted(due, key=lambda offer: records[offer.name].asked):
             record = records[offer.name]
             newest = date.fromisoformat(record.newest) if record.newest else None
@@ -102,7 +104,7 @@ class _Visit:
         return self._sent[SITE] > before
 
     def _unfinished(self) -> list[Offer]:
-        records = ((offer, self._records[offer.name]) for offer in OFFERS)
+        records = ((offer, self._records[offer.name]) for offer in self._offers)
         return [offer for offer, record in records if record.newest and record.asked_from > str(FIRST_LEVELS)]
 
     def _ask(self, offer: Offer, query: Query) -> bool:
@@ -130,7 +132,7 @@ class _Visit:
         return False
 
     def failures(self) -> list[str]:
-        if len(self._missing) == len(OFFERS):
+        if len(self._missing) == len(self._offers):
             return ["none of its addresses was found. Check CSINDEX_URL, or the site has changed"]
         return [
             *(

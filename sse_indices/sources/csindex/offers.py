@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import tempfile
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
@@ -20,8 +21,6 @@ from sse_indices.sources.catalog import Catalog
 from sse_indices.sources.csindex.archive import fetched_at
 from sse_indices.sources.csindex.client import FILE_SERVER, SITE, Query
 
-_OURS = [each.code for each in published.FIVE]
-_TOTAL_RETURN = {each.code: each.total_return for each in published.FIVE if each.total_return}
 # SSE 50, CSI 300, 500, 800 and 1000, whose weights give away the free float of their members.
 _FREE_FLOAT = (published.SSE_50.code, "000300", "000905", "000906", "000852")
 _FILES = "/static/html/csindex/public/uploads/file/autofile"
@@ -166,12 +165,18 @@ class Levels(Offer):
         return rows.set_index(_SNAPSHOT).combine_first(held.set_index(_SNAPSHOT)).reset_index()
 
 
-# What cannot be had later comes first.
-OFFERS: tuple[Offer, ...] = (
-    *map(Weights, _OURS),
-    Industries("all"),
-    *map(Weights, _FREE_FLOAT),
-    *map(Members, _OURS),
-    *(Levels(code, code, "level") for code in _OURS),
-    *(Levels(series, code, "total_return") for code, series in _TOTAL_RETURN.items()),
-)
+def offers_for(indices: Collection[str]) -> tuple[Offer, ...]:
+    """The downloads for the five indices and those of the family among `indices`. What cannot be had later is first."""
+    ours = published.five_and(indices)
+    offers = (
+        *(Weights(each.code) for each in ours),
+        Industries("all"),
+        *map(Weights, _FREE_FLOAT),
+        *(Members(each.code) for each in ours),
+        *(Levels(each.code, each.code, "level") for each in ours),
+        *(Levels(each.total_return, each.code, "total_return") for each in ours if each.total_return),
+    )
+    return tuple(dict.fromkeys(offers))
+
+
+OFFERS = offers_for(())

@@ -8,17 +8,18 @@ import pandas as pd
 
 from sse_indices.environment.files import write_atomically
 from sse_indices.errors import DataError
+from sse_indices.model.published import PUBLISHED
 from sse_indices.model.tables import Table
 from sse_indices.sources.csindex.archive import Archive, fetched_at
-from sse_indices.sources.csindex.offers import OFFERS, Offer
+from sse_indices.sources.csindex.offers import Offer, offers_for
 from sse_indices.sources.writer import write_tables
 
 
 def publish(archive: Archive, folder: Path) -> list[str]:
     """Take in the files that have not been read yet. Returns why any of them cannot be used."""
-    faults = []
-    for table in dict.fromkeys(offer.table for offer in OFFERS):
-        offers = [offer for offer in OFFERS if offer.table is table]
+    faults, known = [], offers_for(PUBLISHED)
+    for table in dict.fromkeys(offer.table for offer in known):
+        offers = [offer for offer in known if offer.table is table]
         # Unlike the published table, this one may hold a total return whose price level has yet to come.
         working = archive.home / f"{table.name}.parquet"
         rows = held = _held(archive, working, table, offers)

@@ -11,10 +11,12 @@ import pandas as pd
 
 from sse_indices.errors import SourceError
 from sse_indices.model.calendar import TradingCalendar
+from sse_indices.model.tables import PRICES
 from sse_indices.sources.tushare.client import Client
 from sse_indices.sources.tushare.endpoints import DAILY, DAILY_BASIC, SUSPEND_D, TRADE_CAL, a_shares
 from sse_indices.sources.tushare.mirror import Mirror
 from sse_indices.sources.tushare.notes import about, listing
+from sse_indices.sources.tushare.reading import read_as
 
 _DAYS_READ_AGAIN = 3
 _DAYS_A_CHECKPOINT = 60
@@ -50,17 +52,7 @@ def fetch_calendar(client: Client, start: date, end: date) -> tuple[pd.DataFrame
 
 
 def to_prices(bars: pd.DataFrame) -> pd.DataFrame:
-    """Lots of 100 become shares, and thousands become CNY. Rounding takes off the noise of binary floats."""
-    return pd.DataFrame(
-        {
-            "code": bars["ts_code"],
-            "date": bars["trade_date"],
-            "close": bars["close"],
-            "prev_close": bars["pre_close"],
-            "volume": (bars["vol"] * 100).round(),
-            "amount": (bars["amount"] * 1000).round(2),
-        }
-    )
+    return read_as("daily", bars, *PRICES.names).round({"amount": 2})
 
 
 class Days:

@@ -7,10 +7,14 @@ from datetime import date, timedelta
 import pandas as pd
 
 from sse_indices.model.tables import ACTIONS
+from sse_indices.sources.files.actions import merge_actions
+from sse_indices.sources.files.faults import OddRow
+from sse_indices.sources.files.staging import to_frame
 from sse_indices.sources.tushare.client import Client
 from sse_indices.sources.tushare.endpoints import DAILY, DIVIDEND
 from sse_indices.sources.tushare.mirror import Mirror
 from sse_indices.sources.tushare.notes import about
+from sse_indices.sources.tushare.reading import converted
 
 _TOPIC = "dividends"
 # Rows can appear well after the dates that they bear. So each date is searched from this many days back.
@@ -21,11 +25,6 @@ _AWAITED_FOR = pd.Timedelta(days=90)
 _HALF_A_TICK = 0.005
 _STALEST = 10
 _IMPLEMENTED = "实施"
-# Of two rows announced on one day, the later stage here has the last word.
-_PENDING, _DROPPED = (
-    ("预案", "股东大会通过", _IMPLEMENTED),
-    ("未通过", "股东大会未通过", "停止实施", "不分配"),
-)
 _LAPSES_AFTER = pd.Timedelta(days=365)
 
 
@@ -82,39 +81,20 @@ def _without_a_row(ex_dates: pd.DataFrame, mirror: Mirror) -> pd.DataFrame:
     return ex_dates[~ex_dates.index.isin(explained["index"])]
 
 
-def to_actions(dividends: pd.DataFrame, as_of: date) -> pd.DataFrame:
-    """One row for each payment, gross and per share. Repeats count once; distinct payments are added."""
-    rows = pd.DataFrame(
-        {
-            "code": dividends["ts_code"],
-            "ex_date": dividends["ex_date"].where(dividends["div_proc"] == _IMPLEMENTED),
-            "announce_date": dividends["ann_date"],
-            "period_end": dividends["end_date"],
-            "cash": dividends["cash_div_tax"].fillna(0),
-            "bonus": dividends["stk_div"].fillna(
-                dividends[["stk_bo_rate", "stk_co_rate"]].sum(axis=1).round(10)
-            ),
-            "stage": dividends["div_proc"].map({name: n for n, name in enumerate(_PENDING + _DROPPED)}),
-        }
-    )
-    rows = rows.dropna(subset="stage").sort_values(
-        ["announce_date", "stage", "cash", "bonus"], ignore_index=True
-    )
-    plan, terms = ["code", "period_end"], ["cash", "bonus"]
-    by_plan, by_terms = (rows.groupby(keys, dropna=False) for keys in (plan, plan + terms))
-    last_paid = by_plan["ex_date"].transform("max")
-    open_plans = rows[last_paid.isna() | (rows["announce_date"] > last_paid)].drop_duplicates(
-        plan, keep="last"
-    )
-    live = (open_plans["stage"] < len(_PENDING)) & (
-        open_plans["announce_date"] > pd.Timestamp(as_of) - _LAPSES_AFTER
-    )
-    proposals = open_plans[live & open_plans["ex_date"].isna()]
-    payments = rows.dropna(subset="ex_date").drop_duplicates([*plan, "ex_date", *terms])
-    actions = pd.concat([payments, proposals]).query("cash > 0 or bonus > 0")
-    # Later stages may carry their own day, but the terms were public from the first.
-    first_told = (
-        by_terms["announce_date"].transform("min").where(rows["period_end"].notna(), rows["announce_date"])
-    )
-    actions["announce_date"] = actions["announce_date"].mask(~actions.duplicated(plan + terms), first_told)
-    return actions.groupby(list(ACTIONS.key), dropna=False)[terms].sum().round(10).reset_index()
+def to_actions(dividends: pd.DataFrame, as_of: date, notes: list[str] | None = None) -> pd.DataFrame:
+    """One row for each payment and each proposal of the last year. `notes` is told of rows that were left out."""
+    batch = converted("dividend", dividends)
+    if not batch.given:
+        return ACTIONS.empty()
+    stages = to_frame(batch.given[0][1]).assign(rank=0)
+    actions, faults = merge_actions(stages)
+    if notes is not None:
+        doubtful = [f"{fault.code} {fault.day}" for fault in faults if not isinstance(fault, OddRow)]
+        notes += about("Left out dividends whose rows disagree, for an `actions` table to supply", doubtful)
+    lapsed = actions["ex_date"].isna() & ~(actions["announce_date"] > pd.Timestamp(as_of) - _LAPSES_AFTER)
+    # A later stage may carry its own day, but the terms were public from the first.
+    terms = ["code", "period_end", "cash", "bonus"]
+    first = stages.groupby(terms, as_index=False)[["announce_date"]].min()
+    public = actions[terms].merge(first, how="left")["announce_date"].mask(actions.duplicated(terms))
+    actions["announce_date"] = public.fillna(actions["announce_date"])
+    return actions.loc[~lapsed, [*ACTIONS.key, "cash", "bonus"]]

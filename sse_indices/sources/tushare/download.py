@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import closing
 from datetime import date
 from pathlib import Path
@@ -36,12 +36,14 @@ def sync(
     end: date,
     progress: Callable[[str], None] | None = None,
     members: frozenset[str] | None = None,
+    indices: Collection[str] = (),
 ) -> list[str]:
     """Bring `folder` up to `end` as a data folder, and return notes for the user.
 
     `start` is the first day of prices wanted. None carries on from what the folder holds, or begins on
     2000-11-01. What the folder holds is never cut. After an error or an interruption, call it again.
-    The newest day waits for the rows of `members`, or of every stock if that is None.
+    The newest day waits for the rows of `members`, or of every stock if that is None. Official figures are
+    fetched for the five indices, and for those of the family that are among `indices`.
     """
     if start is not None and start > end:
         raise UsageError(f"The start, {start}, is after the end, {end}.")
@@ -52,7 +54,7 @@ def sync(
             with FileLock(folder / FOLDER / "lock"):
                 mirror = Mirror(folder, tell)
                 first = _settle_start(mirror.state, start)
-                notes = _download(client, mirror, folder, first, end, members)
+                notes = _download(client, mirror, folder, first, end, members, indices)
     except OSError as error:
         raise SourceError(f"Cannot keep Tushare's data in {folder}: {error.strerror or error}.") from None
     return list(dict.fromkeys([*STANDING_GAPS, *notes]))
@@ -65,6 +67,7 @@ def fetch(request: FetchRequest) -> list[str]:
         end=request.end,
         progress=request.progress,
         members=request.members,
+        indices=request.settings.indices,
     )
 
 
@@ -81,7 +84,13 @@ def _settle_start(state: State, start: date | None) -> date:
 
 
 def _download(
-    client: Client, mirror: Mirror, folder: Path, start: date, end: date, members: frozenset[str] | None
+    client: Client,
+    mirror: Mirror,
+    folder: Path,
+    start: date,
+    end: date,
+    members: frozenset[str] | None,
+    indices: Collection[str],
 ) -> list[str]:
     last_held = date.fromisoformat(max(mirror.state.days, default=str(end)))
     holidays, days = fetch_calendar(client, start, max(end, last_held))
@@ -114,5 +123,5 @@ def _download(
     download_history(client, mirror, wanted, since, start, as_of)
     notes += download_dividends(client, mirror, list(wanted["ts_code"]), as_of)
     notes += download_statements(client, mirror, wanted, since, as_of)
-    notes += download_official(client, mirror, start, as_of)
+    notes += download_official(client, mirror, start, as_of, indices)
     return notes + publish(folder, mirror, master, holidays)

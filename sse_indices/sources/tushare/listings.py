@@ -7,13 +7,14 @@ from datetime import date
 import pandas as pd
 
 from sse_indices.errors import SourceError
+from sse_indices.model.tables import SECURITIES
 from sse_indices.sources.tushare.client import Client
 from sse_indices.sources.tushare.endpoints import NAMECHANGE, STOCK_BASIC, a_shares
 from sse_indices.sources.tushare.mirror import Mirror
 from sse_indices.sources.tushare.notes import about, listing
+from sse_indices.sources.tushare.reading import read_as
 
 _WARNING_MARK = r"^S?\*?ST|^退市|退$"
-_PROVINCE_SUFFIX = "(省|市|(壮族|回族|维吾尔)?自治区)$"
 # A stock with no master row counts as delisted once it has had no row for this long.
 _GONE_AFTER = pd.Timedelta(days=60)
 # The vendor leaves out the names that began on this day, unless it is asked about one stock.
@@ -70,11 +71,10 @@ def old_numbers(bars: pd.DataFrame, master: pd.DataFrame) -> set[str]:
 def to_securities(master: pd.DataFrame, companies: pd.DataFrame, spans: pd.DataFrame) -> pd.DataFrame:
     """`spans` has the first and last bar of each code, which stand in for a missing master row."""
     province = master["ts_code"].map(companies.drop_duplicates("ts_code").set_index("ts_code")["province"])
-    province = province.astype("str").fillna(master["area"].replace("深圳", "广东"))
-    known = master.rename(columns={"ts_code": "code"}).assign(
-        name=master["name"].fillna(master["ts_code"]),
-        province=province.str.replace(_PROVINCE_SUFFIX, "", regex=True),
+    rows = master.assign(
+        name=master["name"].fillna(master["ts_code"]), area=province.astype("str").fillna(master["area"])
     )
+    known = read_as("stock_basic", rows, *SECURITIES.names)
     strays = spans[~spans["code"].isin(known["code"])]
     gone = strays["last"].where(strays["last"] < spans["last"].max() - _GONE_AFTER)
     strays = strays.assign(

@@ -2,32 +2,41 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from datetime import date, timedelta
 
 import pandas as pd
 
 from sse_indices.errors import SourceError
 from sse_indices.model import published
+from sse_indices.model.tables import OFFICIAL_WEIGHTS
 from sse_indices.sources.tushare.client import Client
 from sse_indices.sources.tushare.endpoints import INDEX_DAILY, INDEX_WEIGHT, Endpoint
 from sse_indices.sources.tushare.mirror import Mirror
 from sse_indices.sources.tushare.notes import about
+from sse_indices.sources.tushare.reading import read_as
 
-_SEATS = {each.code: each.members for each in published.FIVE}
+_SEATS = {each.code: each.members for each in published.PUBLISHED.values()}
 # The vendor's suffix for these is not documented, and an unknown code merely gives no rows.
 _SUFFIXES = (".SH", ".CSI")
-_TOTAL_RETURN = {each.total_return: each.code for each in published.FIVE if each.total_return}
+_TOTAL_RETURN = {each.total_return: each.code for each in published.PUBLISHED.values() if each.total_return}
 _OVERLAP = timedelta(days=75)
 # An index may run a few members short between reviews, and weights are published to two decimals.
 _FEWEST_MEMBERS, _SUM_TOLERANCE = 0.9, 0.01
 
 
-def download_official(client: Client, mirror: Mirror, start: date, as_of: date) -> list[str]:
+def download_official(
+    client: Client, mirror: Mirror, start: date, as_of: date, indices: Collection[str] = ()
+) -> list[str]:
     """Levels go out without these figures, so any failure is a note. The next run carries on from it."""
-    notes = []
+    notes, wanted = [], [each.code for each in published.five_and(indices)]
     for endpoint, key, codes in (
-        (INDEX_DAILY, "ts_code", [*_SEATS, *_TOTAL_RETURN]),
-        (INDEX_WEIGHT, "index_code", _SEATS),
+        (
+            INDEX_DAILY,
+            "ts_code",
+            [*wanted, *(series for series, code in _TOTAL_RETURN.items() if code in wanted)],
+        ),
+        (INDEX_WEIGHT, "index_code", wanted),
     ):
         try:
             for code in codes:
@@ -74,26 +83,20 @@ def to_official_levels(closes: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     levels = rows[rows["index_code"].isin(_SEATS)].rename(columns={"close": "level"})
     returns = rows[rows["index_code"].isin(_TOTAL_RETURN)].replace({"index_code": _TOTAL_RETURN})
     levels = levels.merge(returns[[*key, "close"]].rename(columns={"close": "total_return"}), how="left")
-    return levels, about("No official levels for", sorted(set(_SEATS) - set(levels["index_code"])))
+    return levels, about(
+        "No official levels for", sorted({each.code for each in published.FIVE} - set(levels["index_code"]))
+    )
 
 
 def to_official_weights(weights: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Percentages become fractions. A snapshot keeps its own date, and is taken only if it is whole."""
-    rows = (
-        pd.DataFrame(
-            {
-                "index_code": weights["index_code"].str[:6],
-                "date": weights["trade_date"],
-                "code": weights["con_code"],
-                "weight": (weights["weight"] / 100).round(12),
-            }
-        )
-        .dropna()
-        .drop_duplicates(["index_code", "date", "code"])
-    )
+    """A snapshot keeps its own date, and is taken only if it is whole."""
+    rows = read_as("index_weight", weights, *OFFICIAL_WEIGHTS.names).round({"weight": 12})
+    rows = rows.dropna().drop_duplicates(list(OFFICIAL_WEIGHTS.key))
     snapshots = rows.groupby(["index_code", "date"])["weight"]
     filled = snapshots.transform("size") / rows["index_code"].map(_SEATS).astype(float)
-    whole = filled.between(_FEWEST_MEMBERS, 1) & ((snapshots.transform("sum") - 1).abs() <= _SUM_TOLERANCE)
+    whole = filled.fillna(1).between(_FEWEST_MEMBERS, 1) & (
+        (snapshots.transform("sum") - 1).abs() <= _SUM_TOLERANCE
+    )
     broken = [
         f"{index} on {day:%Y-%m-%d}"
         for index, day in rows.loc[~whole, ["index_code", "date"]].itertuples(index=False)

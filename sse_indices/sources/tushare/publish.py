@@ -71,9 +71,9 @@ def _reference_tables(
     spans = pd.concat([mirror.load(f"spans/{year}") for year in years])
     spans = spans.groupby("code", as_index=False).agg({"first": "min", "last": "max"})
     securities = to_securities(master, mirror.rows(endpoints.STOCK_COMPANY), spans)
-    actions = to_actions(mirror.rows(endpoints.DIVIDEND), date.fromisoformat(state.days[-1]))
-    counts = [mirror.rows(endpoints.DAILY_BASIC), *(mirror.load(f"share_changes/{year}") for year in years)]
     financials, notes = to_financials(mirror.rows(endpoints.INCOME), mirror.rows(endpoints.BALANCE_SHEET))
+    actions = to_actions(mirror.rows(endpoints.DIVIDEND), date.fromisoformat(state.days[-1]), notes)
+    counts = [mirror.rows(endpoints.DAILY_BASIC), *(mirror.load(f"share_changes/{year}") for year in years)]
     by_stock = {
         "securities": securities,
         "names": to_names(mirror.rows(endpoints.NAMECHANGE), securities, state.warned_since, state.days[-1]),

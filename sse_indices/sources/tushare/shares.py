@@ -7,16 +7,14 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
+from sse_indices.sources.files.derived import change_points
 from sse_indices.sources.tushare.client import Client
 from sse_indices.sources.tushare.endpoints import DAILY_BASIC
 from sse_indices.sources.tushare.mirror import Mirror
+from sse_indices.sources.tushare.reading import read_as
 
 HISTORY = "share history"
-_COUNTS = {
-    "total_share": "total_shares",
-    "float_share": "negotiable_shares",
-    "free_share": "free_float_shares",
-}
+_COUNTS = ["total_shares", "negotiable_shares", "free_float_shares"]
 _SAME = 1e-3
 # How far before an ex-date the H shares may get their bonus, and how long after it a count may lag.
 _LEAD, _LAG = np.timedelta64(120, "D"), np.timedelta64(30, "D")
@@ -28,7 +26,7 @@ def changes(counts: pd.DataFrame) -> pd.DataFrame:
     rows = usable.drop_duplicates(["ts_code", "trade_date"], keep="last").sort_values(
         ["ts_code", "trade_date"]
     )
-    values = rows[["ts_code", *_COUNTS]].fillna({"free_share": 0})
+    values = rows.drop(columns="trade_date").fillna({"free_share": 0})
     return rows[(values != values.shift()).any(axis=1)]
 
 
@@ -47,28 +45,26 @@ def download_history(
 
 
 def to_shares(counts: pd.DataFrame, actions: pd.DataFrame, securities: pd.DataFrame) -> pd.DataFrame:
-    """The vendor counts in units of 10,000. A stock's earliest known count holds from its listing."""
-    rows = changes(counts).reset_index(drop=True)
-    rows[list(_COUNTS)] = (rows[list(_COUNTS)] * 10_000).round()
+    """A stock's earliest known count applies from its listing. An impossible free float keeps the last ratio."""
+    rows = read_as("daily_basic", changes(counts), "code", "start_date", *_COUNTS)
     _align_with_bonus_issues(rows, actions)
-    ratio = rows["free_share"] / rows["total_share"]
-    sound = (ratio > 0) & (ratio <= 1)
-    carried = (ratio.where(sound).groupby(rows["ts_code"]).ffill() * rows["total_share"]).round()
-    rows["free_share"] = rows["free_share"].where(sound, carried.clip(upper=rows["float_share"]))
-    listed = securities.set_index("code")["list_date"].reindex(rows["ts_code"]).set_axis(rows.index)
-    earliest = ~rows["ts_code"].duplicated() & (listed < rows["trade_date"])
-    rows["trade_date"] = rows["trade_date"].mask(earliest, listed)
-    return changes(rows).rename(columns={"ts_code": "code", "trade_date": "start_date", **_COUNTS})
+    total, negotiable, free = (rows[name] for name in _COUNTS)
+    sound = (free > 0) & (free <= total)
+    carried = ((free / total).where(sound).groupby(rows["code"]).ffill() * total).round()
+    rows["free_float_shares"] = free.where(sound, carried.clip(upper=negotiable))
+    listed = securities.set_index("code")["list_date"].reindex(rows["code"]).set_axis(rows.index)
+    rows["start_date"] = rows["start_date"].mask(
+        ~rows["code"].duplicated() & (listed < rows["start_date"]), listed
+    )
+    return change_points(rows.assign(noise=0.0))[rows.columns]
 
 
 def _align_with_bonus_issues(rows: pd.DataFrame, actions: pd.DataFrame) -> None:
     """Make all three counts move together on the A shares' ex-date, where only some of them did."""
-    counts, days = rows[list(_COUNTS)].to_numpy(copy=True), rows["trade_date"].to_numpy()
-    of_stock = rows.groupby("ts_code").indices
+    counts, days = rows[_COUNTS].to_numpy(copy=True), rows["start_date"].to_numpy()
+    of_stock = rows.groupby("code").indices
     issues = actions[actions["bonus"] > 0].groupby(["code", "ex_date"], as_index=False)[["bonus"]].sum()
-    ex_rows = issues.merge(
-        rows.reset_index(), left_on=["code", "ex_date"], right_on=["ts_code", "trade_date"]
-    )
+    ex_rows = issues.merge(rows.reset_index(), left_on=["code", "ex_date"], right_on=["code", "start_date"])
     for code, ex, growth in zip(ex_rows["code"], ex_rows["index"], 1 + ex_rows["bonus"], strict=True):
         own = of_stock[code]
         before = own[own < ex][::-1]
@@ -88,4 +84,4 @@ def _align_with_bonus_issues(rows: pd.DataFrame, actions: pd.DataFrame) -> None:
             if np.isclose(counts[ex, 0] / counts[row, 0], growth, rtol=_SAME):
                 counts[row:ex, 0] = counts[row, 0]
                 break
-    rows[list(_COUNTS)] = counts
+    rows[_COUNTS] = counts

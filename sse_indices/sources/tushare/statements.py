@@ -12,13 +12,14 @@ from sse_indices.sources.tushare.client import Client, RefusedError
 from sse_indices.sources.tushare.endpoints import BALANCE_SHEET, INCOME, Endpoint, a_shares
 from sse_indices.sources.tushare.mirror import Mirror
 from sse_indices.sources.tushare.notes import about
+from sse_indices.sources.tushare.reading import read_as
 
 # Consolidated: the latest version, and the original of one that was changed.
 _LATEST, _ORIGINAL = 1, 5
 _RECENT_PERIODS, _STALEST_PERIODS, _STALEST_STOCKS = 5, 2, 20
-_REPORT = ["ts_code", "end_date"]
+_REPORT = ["code", "period_end"]
 # A version that was once fetched is kept, since the vendor often drops the original of a corrected report.
-_VERSION = [*_REPORT, "f_ann_date"]
+_VERSION = ["ts_code", "end_date", "f_ann_date"]
 _FIGURES = ["revenue", "net_profit", "equity", "rd_expense"]
 
 
@@ -68,23 +69,16 @@ def _last_reading_day(as_of: date) -> date:
 
 def to_financials(income: pd.DataFrame, balance: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """A row for each version of a report whose figures differ from the one before. Returns notes too."""
-    income, early = _versions(income.dropna(subset="n_income_attr_p"))
+    # Operating revenue comes first here, and the total stands in for it.
+    income = income.assign(total_revenue=income["revenue"].fillna(income["total_revenue"]))
+    income, early = _versions("income", income, "revenue", "net_profit", "rd_expense")
     income, stand_ins = _with_first_versions(income)
-    balance, _ = _versions(
-        balance.rename(columns={"total_hldr_eqy_exc_min_int": "equity"}).dropna(subset="equity")
-    )
+    balance, _ = _versions("balancesheet", balance, "equity")
     rows = pd.merge_asof(income, balance[[*_REPORT, "order", "equity"]], on="order", by=_REPORT)
     earliest = income[_REPORT].merge(balance.drop_duplicates(_REPORT), on=_REPORT, how="left")["equity"]
-    rows = rows.assign(
-        revenue=rows["revenue"].fillna(rows["total_revenue"]),
-        net_profit=rows["n_income_attr_p"],
-        equity=rows["equity"].fillna(earliest),
-        rd_expense=rows["rd_exp"],
-    ).sort_values([*_REPORT, "order"])
+    rows = rows.assign(equity=rows["equity"].fillna(earliest)).sort_values([*_REPORT, "order"])
     figures = rows[_REPORT + _FIGURES].fillna(dict.fromkeys(_FIGURES, 0))
-    rows = rows[(figures != figures.shift()).any(axis=1)].rename(
-        columns={"ts_code": "code", "end_date": "period_end"}
-    )
+    rows = rows[(figures != figures.shift()).any(axis=1)]
     return rows, about("Left out reports dated before their period ended", early) + about(
         "The original of a report is missing, so its corrected figures count from the first announcement",
         stand_ins,
@@ -97,25 +91,23 @@ def _with_first_versions(versions: pd.DataFrame) -> tuple[pd.DataFrame, list[str
     Otherwise a report that the market had in April would be unknown to June's review.
     """
     first = versions.drop_duplicates(_REPORT)
-    late = first[(first["ann_date"] < first["order"]) & (first["ann_date"] >= first["end_date"])]
-    originals = late.assign(announce_date=late["ann_date"], order=late["ann_date"])
-    return pd.concat([originals, versions]).sort_values("order", kind="stable", ignore_index=True), _named(
-        late
-    )
+    announced = first["first_announced"]
+    late = first[(announced < first["order"]) & (announced >= first["period_end"])]
+    originals = late.assign(announce_date=late["first_announced"], order=late["first_announced"])
+    rows = pd.concat([originals, versions]).sort_values("order", kind="stable", ignore_index=True)
+    return rows, _named(late)
 
 
 def _named(reports: pd.DataFrame) -> list[str]:
     return [f"{code} {day:%Y-%m-%d}" for code, day in reports[_REPORT].itertuples(index=False)]
 
 
-def _versions(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def _versions(table: str, given: pd.DataFrame, *figures: str) -> tuple[pd.DataFrame, list[str]]:
     """One row for each report and day of publication, oldest first; and those with an impossible day."""
-    rows = rows.dropna(subset="end_date")
-    rows = rows.assign(announce_date=rows["f_ann_date"].fillna(rows["ann_date"]))
-    early = rows["announce_date"] < rows["end_date"]
-    refused = _named(rows[early])
-    rows = rows.assign(
-        order=rows["announce_date"].fillna(rows["end_date"]), latest=rows["report_type"] == _LATEST
-    )[~early]
-    rows = rows.sort_values(["order", "latest", "update_flag", "f_ann_date"], na_position="first")
-    return rows.drop_duplicates([*_REPORT, "order"], keep="last").reset_index(drop=True), refused
+    dates = ("announce_date", "first_announced")
+    rows = read_as(table, given.dropna(subset="end_date"), *_REPORT, *dates, "priority", *figures)
+    early = rows["announce_date"] < rows["period_end"]
+    kept = rows.assign(order=rows["announce_date"].fillna(rows["period_end"]))[~early].sort_values(
+        ["order", "priority"]
+    )
+    return kept.drop_duplicates([*_REPORT, "order"], keep="last", ignore_index=True), _named(rows[early])

@@ -4,6 +4,7 @@ from datetime import date, datetime
 
 import pytest
 
+from sse_indices.environment.workspace import Settings
 from sse_indices.errors import SourceError, UsageError
 from sse_indices.model.calendar import TradingCalendar
 from sse_indices.sources.catalog import read_market
@@ -263,3 +264,11 @@ def test_the_providers_own_files(provider, fetch_at, tmp_path, real_data):
     fetch_at("2026-05-06 18:00")
     assert f"000300 2026-04-30 {C} 0.00905" in rows(tmp_path, "official_weights")
     assert len(rows(tmp_path, "official_weights")) == 190 and len(rows(tmp_path, "industries")) == 2300
+
+
+def test_an_index_of_the_family_is_fetched_only_when_the_settings_name_it(provider, fetch_at, tmp_path):
+    provider.members("000016", "2024-06-03", [A])
+    fetch_at()
+    assert asked(provider, "000016cons") == []
+    fetch(FetchRequest(tmp_path, None, date(2024, 6, 3), settings=Settings(indices=("000016",))))
+    assert rows(tmp_path, "official_members") == [f"000016 2024-06-03 {A}"]

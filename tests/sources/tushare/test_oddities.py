@@ -194,3 +194,15 @@ def test_a_stand_in_industry_predates_any_row_of_the_users():
         ("19000101", "40401941"),
         ("19000101", "30101251"),
     ]
+
+
+def test_a_depositary_receipt_is_kept_as_files_keep_it():
+    codes = ["689009.SH", "688981.SH", "900901.SH", "000001.SZ", "T00018.SH"]
+    assert list(endpoints.a_shares(pd.DataFrame({"ts_code": codes}))["ts_code"]) == codes[:2]
+
+
+def test_two_versions_of_one_payment_are_not_added():
+    paid = [("20181231", "20190420", "实施", cash, "20190612") for cash in (0.5, 0.45)]
+    dividends, notes = rows(endpoints.DIVIDEND, "end_date ann_date div_proc cash_div_tax ex_date", *paid), []
+    assert to_actions(dividends, date(2019, 9, 2), notes).empty
+    assert "disagree" in notes[0] and CODE in notes[0]

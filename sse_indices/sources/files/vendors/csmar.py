@@ -7,18 +7,9 @@ import pandas as pd
 
 from sse_indices.sources.files.batch import Batch
 from sse_indices.sources.files.own import give_actions, give_bars, give_securities
+from sse_indices.sources.files.shenwan import CSI_GROUP
 from sse_indices.sources.files.vendors import common
 from sse_indices.sources.files.vendors.columns import giving, layout
-
-# CSI industry group: the Shenwan classes nearest to it, by their first two or four digits.
-_SHENWAN = {
-    "1010": "21 74 75", "1510": "22", "1520": "24", "1530": "23", "1540": "61", "1550": "3601 3602", "2010": "65",
-    "2020": "62", "2030": "63", "2040": "64", "2050": "76", "2060": "51", "2070": "42", "2510": "28", "2520": "33 36",
-    "2530": "35", "2540": "46", "2550": "45", "3010": "34", "3020": "11", "3030": "77", "3510": "3704 3705 3706",
-    "3520": "37", "4010": "48", "4020": "4903", "4030": "49", "4040": "4902", "4510": "71", "4520": "27",
-    "4530": "2701", "5010": "7301", "5020": "73", "5030": "72", "5510": "41", "6010": "43",
-}  # fmt: skip
-_GROUP_OF = {start: group for group, starts in _SHENWAN.items() for start in starts.split()}
 
 
 def _give_bars(batch: Batch) -> None:
@@ -62,7 +53,7 @@ def _give_name_changes(batch: Batch) -> None:
 
 def _shenwan_as_csi(shenwan_class: str) -> str | None:
     digits = shenwan_class.removeprefix("S").removesuffix(".0")
-    group = _GROUP_OF.get(digits[:4]) or _GROUP_OF.get(digits[:2])
+    group = CSI_GROUP.get(digits[:4]) or CSI_GROUP.get(digits[:2])
     return group + digits[2:] if group and len(digits) == 6 and digits.isdigit() else None
 
 
