@@ -4,6 +4,7 @@
 2. A fault in a member or an entrant, or of a whole day or table, holds the index from its day (`holds_in`).
 3. A review is worked out with and without what was set aside, and is held if that matters (`second_opinion`).
 4. A member whose figures contradict each other holds the index if they could shift it far (`contradictions`).
+5. The results themselves are audited before they go out (`audit`).
 
 The pipeline, `check` and `calculate` all ask this one class. It reads no database.
 """
@@ -25,6 +26,13 @@ from sse_indices.calculator import Calculator
 from sse_indices.model.market import Market
 from sse_indices.model.tables import PRICES
 from sse_indices.model.timeline import date_of, day_numbers
+from sse_indices.quality.audit.hindsight import NextBars
+from sse_indices.quality.audit.members import Members
+from sse_indices.quality.audit.membership import audit_membership
+from sse_indices.quality.audit.official import Official
+from sse_indices.quality.audit.period import BP, AuditedPeriod
+from sse_indices.quality.audit.weights import audit_weights
+from sse_indices.quality.audit.whole_day import audit_days
 from sse_indices.quality.exposure import BEGINNING, FOR_GOOD, Exposure, exposures
 from sse_indices.quality.findings import Finding, Hold, SetAside, Severity, fingerprint
 from sse_indices.quality.screening import screened
@@ -47,7 +55,7 @@ def described(fault: Finding) -> str:
 class Gate:
     """`market` is the one as given, and `faults` its blocking findings that nobody has released, row by row.
 
-    With `strict`, every fault holds every index.
+    With `strict`, every fault holds every index. `arrivals` says when each day's bars were written or first arrived.
     """
 
     def __init__(
@@ -61,6 +69,7 @@ class Gate:
     ) -> None:
         self.market, self.faults, self.strict, self.tolerance_bp = market, faults, strict, tolerance_bp
         self.arrivals: Mapping[date, datetime] = arrivals or {}
+        self._next_bars = NextBars(market, faults)
         self._holds: dict[object, tuple[pd.DataFrame, list[Hold]]] = {}
 
     @cached_property
@@ -144,7 +153,41 @@ class Gate:
         since: pd.Timestamp = BEGINNING,
     ) -> list[Finding]:
         """Look at a period's levels before they go out. A blocking finding holds the index from its day."""
-        return self.contradictions(result, since)
+        found = self.contradictions(result, since)
+        audited = self._audited(calculator, index, period, result, since)
+        if audited.due.any():
+            with np.errstate(all="ignore"):
+                official = Official(audited)
+                found += audit_days(audited, official, self.arrivals)
+                found += Members(audited, official).findings()
+                found += [*official.findings(), *audit_weights(audited), *audit_membership(audited)]
+        return sorted(found, key=lambda finding: finding.day or date.min)
+
+    def figures(self, calculator: Calculator, index: Index, day: pd.Timestamp) -> dict[str, float]:
+        """What the audit measures on one day, for people to read. A figure that cannot be known is left out."""
+        periods = calculator.periods.between(index, day, day)
+        if not periods or day <= periods[-1].eve:
+            return {}
+        result = calculator.levels(index, periods[-1], None, day)
+        audited = self._audited(calculator, index, periods[-1], result, result.days[-1])
+        with np.errstate(all="ignore"):
+            weights, seen, totals = audited.weights[-1], audited.hindsight, audited.totals
+            figures = {
+                "trading_value_ratio": totals["value_ratio"][-1],
+                "unchanged_closes": totals["unchanged"][-1] / totals["bars"][-1],
+                "median_move": totals["median_move"][-1],
+                "weight_without_bar": weights @ seen.absent[-1],
+                "weight_unchanged": weights @ (~seen.fresh[-1] & ~seen.absent[-1]),
+                "doubts_bp": sum(abs(doubt.impact_bp) for doubt in result.doubts if doubt.day == day),
+                "official_gap_bp": Official(audited).gap(-2, -1) * BP,
+            }
+        return {name: float(value) for name, value in figures.items() if not np.isnan(value)}
+
+    def _audited(
+        self, calculator: Calculator, index: Index, period: Period, result: PeriodResult, since: pd.Timestamp
+    ) -> AuditedPeriod:
+        tolerance = self.tolerance_bp / BP
+        return AuditedPeriod(self.market, self._next_bars, calculator, index, period, result, since, tolerance)
 
     def contradictions(self, result: PeriodResult, since: pd.Timestamp = BEGINNING) -> list[Finding]:
         """The members' days on which the level could be off by more than the tolerance."""
@@ -202,8 +245,9 @@ def _lasts_until(market: Market, exposure: Exposure, day: pd.Timestamp) -> bool:
 
 
 def held_for(index: Index, contradiction: Finding) -> Hold:
-    message = f"{described(contradiction)}. {contradiction.code} is a member of {index.name}."
-    return Hold(index.code, contradiction.day, message, contradiction)
+    """The hold for a blocking finding of the audit."""
+    whose = f"{contradiction.code} is a member of" if contradiction.code else "That holds"
+    return Hold(index.code, contradiction.day, f"{described(contradiction)}. {whose} {index.name}.", contradiction)
 
 
 def silent_members(market: Market, result: PeriodResult) -> list[Finding]:

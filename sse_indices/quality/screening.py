@@ -72,7 +72,7 @@ class ScreenedMarket(Market):
         bridged: bool = True,
     ) -> None:
         super().__init__()
-        self._market, self._faults = market, faults
+        self._market, self._faults, self.suspended = market, faults, frozenset(suspended)
         self._without_bars = _cells(faults, SetAside.BARS)
         self._without_prev_close = _cells(faults, SetAside.REFERENCE_PRICES)
         self._screened = {f.table for f in faults if f.sets_row_aside or f.sets_aside is SetAside.DELISTING}

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from sse_indices.model.calendar import TradingCalendar
 from sse_indices.model.market import Market, price_free
@@ -15,6 +18,37 @@ from sse_indices.quality.tables.financials import public_day
 
 _CUT_OFF_MONTHS = (4, 10)
 _FRESH_REPORT = pd.Timedelta(days=400)
+RECENT_DAYS = 5
+# From 2005 to 2025 one day had under half of the recent trading value: 2016-01-07, which a circuit breaker ended.
+_THIN = 0.5
+# At most 14% of closes were unchanged then, and 3% when the median stock moved by over 2%.
+BIG_MOVE, _MOST_UNCHANGED, _MOST_UNCHANGED_IN_BIG_MOVE = 0.02, 0.2, 0.08
+_FEWEST_BARS = 30
+THIN = (
+    "the trading value is {value_ratio:.0%} of the median of the five days before; "
+    "the bars look like a snapshot from before the close"
+)
+UNMOVED = (
+    "{unchanged:,.0f} of {bars:,.0f} stocks keep their last close while the others move by a median of "
+    "{median_move:.1%}; part of the day looks stale"
+)
+DayFigures = pd.DataFrame | Mapping[str, np.ndarray]
+
+
+def over_recent_days(values: np.ndarray) -> np.ndarray:
+    """Each day's trading value over the median of the five days before it, or NaN if one of those has none."""
+    padded = np.append(np.full(RECENT_DAYS, np.nan), np.where(values > 0, values, np.nan))
+    return np.asarray(values / np.median(sliding_window_view(padded, RECENT_DAYS)[:-1], axis=1))
+
+
+def is_thin(days: DayFigures) -> np.ndarray:
+    return np.asarray((days["value_ratio"] < _THIN) & (days["bars"] >= _FEWEST_BARS))
+
+
+def is_unmoved(days: DayFigures) -> np.ndarray:
+    most = np.where(days["median_move"] > BIG_MOVE, _MOST_UNCHANGED_IN_BIG_MOVE, _MOST_UNCHANGED)
+    many = (days["unchanged"] > most * days["bars"]) & (days["unchanged"] >= GROUP_SIZE)
+    return np.asarray(many & (days["median_move"] > 0))
 
 
 def announced(market: Market) -> TradingCalendar:

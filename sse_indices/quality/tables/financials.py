@@ -20,6 +20,9 @@ _MOST_PER_SHARE = {"revenue": 1e4, "net_profit": 1e3, "equity": 5e3, "rd_expense
 _MONEY = list(_MEDIANS)
 _MAIN = ["revenue", "net_profit", "equity"]
 _FEWEST_REPORTS = 20
+_ODD = 3e3
+# In a real period at most 3 reports are 1,000 times off their stock's usual figure, and 7 are 300 times off.
+_SLIPPED, _FAR_OFF, _FEWEST_SLIPPED = 1e3, 300, 8
 
 
 def public_day(rows: pd.DataFrame) -> pd.Series:
@@ -27,9 +30,33 @@ def public_day(rows: pd.DataFrame) -> pd.Series:
     return rows["announce_date"].fillna(legal_deadline(rows["period_end"].dropna()))
 
 
+def _sizes(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[_MONEY].abs().where(lambda money: money > 0)
+
+
+def _times_usual(rows: pd.DataFrame) -> pd.DataFrame:
+    """How many times each figure is larger or smaller than the median of its stock's reports."""
+    size = _sizes(rows)
+    return pd.DataFrame(fold(size / size.groupby(rows["code"], dropna=False).transform("median")))
+
+
+def has_odd_figure(rows: pd.DataFrame) -> pd.Series:
+    return (_times_usual(rows)[_MAIN] > _ODD).any(axis=1)
+
+
+def _slipped_together(rows: pd.DataFrame, times: pd.DataFrame) -> pd.DataFrame:
+    """The figures that are far off their stock's usual size, where many in one column and period are."""
+
+    def count(flags: pd.DataFrame) -> pd.DataFrame:
+        return flags.groupby(rows["period_end"], dropna=False).transform("sum")
+
+    far = times > _FAR_OFF
+    return far & ((count(times > _SLIPPED) >= _FEWEST_SLIPPED) | (count(far) >= 3 * _FEWEST_SLIPPED))
+
+
 def figures(rows: pd.DataFrame, market: Market) -> pd.DataFrame:
     """Adds the yardsticks of a report's size: the market's median, the stock's other reports, its shares."""
-    size = rows[_MONEY].abs().where(lambda money: money > 0)
+    size, times = _sizes(rows), _times_usual(rows)
     periods, stocks = (
         size.groupby(rows["period_end"], dropna=False),
         size[_MAIN].groupby(rows["code"], dropna=False),
@@ -53,12 +80,16 @@ def figures(rows: pd.DataFrame, market: Market) -> pd.DataFrame:
     dwarfed = peak[["revenue", "equity"]].max(axis=1) < 0.01 * usual_count
     always_small = (lopsided | dwarfed) & (stocks.transform("count")["net_profit"] >= 3)
     off = too_large | fell | always_small
+    slipped = _slipped_together(rows, times)
+    mixed = slipped.any(axis=1) & ~off & ~period_off
     return rows.assign(
         period_off=period_off,
         column=outside.idxmax(axis=1),
         median=medians.where(outside).bfill(axis=1).iloc[:, 0],
         report_off=off & ~period_off,
-        unusual=(fold(size[_MAIN] / usual) > 3e3).any(axis=1) & ~off & ~period_off,
+        mixed=mixed,
+        mixed_column=slipped.idxmax(axis=1),
+        unusual=(times[_MAIN] > _ODD).any(axis=1) & ~off & ~period_off & ~mixed,
     )
 
 
@@ -86,6 +117,14 @@ RULES = (
         _REPORT + ", out of all proportion to each other, to its shares or to its other reports;"
         " CNY and 10,000s of CNY look mixed",
         expects="a report to be in proportion to its company",
+    ),
+    Rule(
+        "mixed_units",
+        Severity.BLOCK,
+        lambda rows: rows["mixed"],
+        _REPORT + "; its {mixed_column} is hundreds of times off its usual size, as in many reports of that period;"
+        " part of the table looks like 1,000s or 10,000s of CNY",
+        expects="a period's reports to share one unit",
     ),
     Rule(
         "odd_figure",

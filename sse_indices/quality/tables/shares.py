@@ -14,6 +14,8 @@ from sse_indices.quality.tables.actions import entitlements
 _COUNTS = ("total_shares", "a_shares", "negotiable_shares")
 # A share feed may show a bonus issue this much before or after its ex-date.
 FEED_LAG = pd.Timedelta(days=15)
+# A shares that change by this many times are warned of.
+LARGE_CHANGE = 3
 
 
 @price_free
@@ -105,7 +107,7 @@ RULES = (
     Rule(
         "share_change",
         Severity.WARNING,
-        lambda rows: (fold(rows["a_shares_jump"]) > 3) & ~_absurd_jump(rows),
+        lambda rows: (fold(rows["a_shares_jump"]) > LARGE_CHANGE) & ~_absurd_jump(rows),
         _CHANGE + "; a reverse takeover or a consolidation would",
         expects="A shares to change less than threefold",
     ),

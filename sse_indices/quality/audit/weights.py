@@ -1,0 +1,197 @@
+"""Changes of a member's share count or free float that no event explains, judged by the weight that they move."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sse_indices.calc.events.recognition import read_grid
+from sse_indices.calc.index_shares import tiered_shares
+from sse_indices.calc.share_feed import EARLY_DAYS, LATE_DAYS
+from sse_indices.calc.share_history import revises_shares, share_history
+from sse_indices.model.market import Market, price_free
+from sse_indices.model.timeline import Timeline, date_of, day_numbers
+from sse_indices.quality.audit.period import AuditedPeriod, named
+from sse_indices.quality.findings import Finding, Severity, fingerprint
+from sse_indices.quality.rules import GROUP_SIZE, fold
+from sse_indices.review.measures.figures import index_cap
+
+_COUNTS = ("a_shares", "negotiable_shares", "free_float_shares")
+_OTHER_COLUMNS = ("negotiable_shares", "a_shares", "total_shares")
+_SMALLEST_CHANGE, _EXACT = 1.04, 1e-4
+# Weight moved, in tolerances. In half a year a stock can part from the index by half, and seldom by more than double.
+_WARNED_OF, _HELD = 2.0, 0.5
+# The free float of this share of all stocks turning into another column on one day is a fault of the feed.
+_WHOLE_MARKET = 0.2
+# How long a change is remembered for a stock that enters later.
+_REMEMBERED_DAYS = 400
+
+
+@price_free
+def share_changes(market: Market) -> pd.DataFrame:
+    """Each change of a stock's counts beyond its listed issues, in order of `day`, which is a day number.
+
+    It has the counts, those `_before` in today's shares, and `until`, the day on which a change undoes it.
+    `cause` says why it looks like an error, if it does. `column` names the one that a whole market's float became.
+    """
+    rows = market.derived(share_history).rows
+    rows = rows.assign(day=market.derived(share_history).days)
+    before = rows.groupby("code")[[*_COUNTS, "total_shares", "float_estimated"]].shift()
+    before[[*_COUNTS, "total_shares"]] = before[[*_COUNTS, "total_shares"]].mul(rows["factor"], axis=0)
+    a_shares, negotiable, free = (rows[name] / before[name] for name in _COUNTS)
+    given = Timeline(market.table("shares")).at("free_float_shares", rows["code"], rows["start_date"])
+    # The end of a lock-up can double the negotiable shares exactly, and the float with them.
+    float_alone = fold(free / negotiable) > _SMALLEST_CHANGE
+    lost = float_alone & (rows["float_estimated"] > 0) & (before["float_estimated"] == 0)
+    cause = np.select(
+        [
+            _is_multiple(a_shares),
+            lost & (given <= 0),
+            lost & (given > 0),
+            lost,
+            float_alone & (_is_multiple(free) | _is_multiple(given / before["free_float_shares"])),
+        ],
+        [
+            "that is an exact multiple",
+            "the free float is given as 0, so the negotiable shares stand in",
+            "the free float is given as more than all shares, so the negotiable shares stand in",
+            "the free float is no longer given, so the negotiable shares stand in",
+            "that is an exact multiple",
+        ],
+        "",
+    )
+    changes = rows[["code", "day", *_COUNTS]].join(before[list(_COUNTS)].add_suffix("_before"))
+    changes = changes.assign(cause=cause, column=_turned_into(rows, before, float_alone), step=np.log(free))
+    changes = changes[(np.maximum(fold(a_shares), np.maximum(fold(negotiable), fold(free))) > _SMALLEST_CHANGE)]
+    return _with_corrections(changes[rows.loc[changes.index, "cause"] == ""]).sort_values("day", kind="stable")
+
+
+def _is_multiple(ratio: pd.Series) -> pd.Series:
+    times = fold(ratio)
+    return pd.Series((times > 1.5) & ((times / times.round() - 1).abs() < _EXACT))
+
+
+def _turned_into(rows: pd.DataFrame, before: pd.DataFrame, float_alone: pd.Series) -> pd.Series:
+    """The column that the free float of much of the market became on each row's day, or an empty text."""
+    found, listed = pd.Series("", rows.index), np.sort(rows.groupby("code")["day"].min().to_numpy())
+    fewest = np.maximum(GROUP_SIZE, _WHOLE_MARKET * listed.searchsorted(rows["day"], "right"))
+    for name in _OTHER_COLUMNS[::-1]:
+        turned = float_alone & (rows["free_float_shares"] >= rows[name] * (1 - _EXACT))
+        turned &= before["free_float_shares"] < before[name] / _SMALLEST_CHANGE
+        found[turned & (turned.groupby(rows["day"]).transform("sum") >= fewest)] = name
+    return found
+
+
+def _with_corrections(changes: pd.DataFrame) -> pd.DataFrame:
+    """A change that undoes an apparent error is its correction: it ends that one, and is no error itself."""
+    until, corrections = pd.Series(np.inf, changes.index), []
+    codes, days, steps = (changes[name].tolist() for name in ("code", "day", "step"))
+    for at in np.flatnonzero((changes["cause"] != "") | (changes["column"] != "")).tolist():
+        later = at + 1
+        while at not in corrections and later < len(codes) and codes[later] == codes[at]:
+            if abs(steps[at] + steps[later]) < abs(steps[at]) / 4:
+                until.iloc[at] = days[later]
+                corrections.append(later)
+                break
+            later += 1
+    return changes.assign(until=until).drop(changes.index[corrections])
+
+
+def audit_weights(audited: AuditedPeriod) -> Iterator[Finding]:
+    changes = audited.calculator.market.derived(share_changes)
+    bounds = changes["day"].to_numpy().searchsorted([audited.days[0] - _REMEMBERED_DAYS, audited.days[-1] + 1])
+    changes = changes.iloc[bounds[0] : bounds[1]]
+    columns = np.array([audited.columns.get(code, -1) for code in changes["code"].tolist()], np.intp)
+    floating = audited.period.rules.shares.floating
+    # Tiers can round a float up, at most to double it.
+    most = 2 * fold(changes[floating].to_numpy() / changes[f"{floating}_before"].to_numpy()) - 1
+    large = (columns >= 0) & (audited.weights.max(axis=0)[columns] * most > _HELD * audited.tolerance)
+    swapped: dict[tuple[int, int, str], list[tuple[float, str]]] = {}
+    for change in changes[large].itertuples(index=False):
+        for row, moved, in_effect in _occasions(audited, change):
+            if change.column:
+                swapped.setdefault((row, change.day, change.column), []).append((abs(moved), change.code))
+            elif finding := _about_one(audited, change, row, moved, in_effect):
+                yield finding
+    for (row, day, column), stocks in swapped.items():
+        if (moved := sum(size for size, _ in stocks) / 2) > _HELD * audited.tolerance:
+            message = (
+                f"on {date_of(day):%Y-%m-%d} the free float of much of the market became its {column}. That moves "
+                f"about {moved:.1%} of the index, most for {named(code for _, code in sorted(stocks, reverse=True))}"
+            )
+            when = audited.result.days[row].date()
+            yield Finding("shares", "float_column", Severity.BLOCK, when, None, message, fingerprint(day, column))
+
+
+def _occasions(audited: AuditedPeriod, change: Any) -> Iterator[tuple[int, float, bool]]:
+    """When the change arrives and when it takes effect: the row, the weight moved, and whether it is in effect."""
+    rule, period, column = audited.period.rules.shares, audited.period, audited.columns[change.code]
+    weights, shares = audited.weights[:, column], audited.result.series.index_shares[:, column]
+    old, new = (
+        tiered_shares(getattr(change, f"a_shares{when}"), getattr(change, rule.floating + when), fine=True)
+        for when in ("_before", "")
+    )
+    arrival = int(audited.days.searchsorted(change.day))
+    rows = [row for row in np.flatnonzero(weights).tolist() if row >= max(arrival, 1)]
+    if not (rows and old > 0 and new > 0) or audited.days[rows[0]] >= change.until:
+        return
+    ratio, first = new / old, rows[0]
+    # Weights that do not follow market values are set anew at a review, whatever the counts are.
+    follows = getattr(period.rules.weighting, "by", None) is index_cap
+    at_once = 100 * abs(change.a_shares / change.a_shares_before - 1) >= rule.threshold
+    counted = change.day <= day_numbers(period.weight_date) or (at_once and arrival == 0) or first > max(arrival, 1)
+    occasions = []
+    if counted:
+        # The members that stay have had this said of them, unless it waited for this review.
+        waited = not at_once and change.day > day_numbers(period.weight_date) - _days_between_reviews(audited)
+        if follows and (waited or _is_suspect(change)):
+            occasions.append((first, True))
+    else:
+        jumps = shares[1:] / shares[:-1]
+        applied = [row for row in rows if abs(np.log(jumps[row - 1] / ratio)) < abs(np.log(ratio)) / 4][:1]
+        if arrival > 0 and (follows or at_once) and first not in applied:
+            occasions.append((first, False))
+        occasions += [(row, True) for row in applied if audited.days[row] < change.until]
+    for row, in_effect in occasions:
+        weight, times = weights[row], 1 / ratio if in_effect else ratio
+        other = weight * times / (1 - weight + weight * times)
+        if audited.due[row]:
+            yield row, weight - other if in_effect else other - weight, in_effect
+
+
+def _days_between_reviews(audited: AuditedPeriod) -> int:
+    return 365 // len(audited.index.reviews)
+
+
+def _is_suspect(change: Any) -> bool:
+    return bool(change.cause or change.column)
+
+
+def _about_one(audited: AuditedPeriod, change: Any, row: int, moved: float, in_effect: bool) -> Finding | None:
+    blocks = bool(change.cause) and abs(moved) > _HELD * audited.tolerance
+    if not (blocks or abs(moved) > _WARNED_OF * audited.tolerance) or _shown_by_prices(audited, change):
+        return None
+    name = "a_shares" if fold(change.a_shares / change.a_shares_before) > _SMALLEST_CHANGE else None
+    name = name or audited.period.rules.shares.floating
+    old, new, day = getattr(change, f"{name}_before"), getattr(change, name), audited.result.days[row].date()
+    message = (
+        f"{day}, {change.code}: {name} went from {old:,.0f} to {new:,.0f} on {date_of(change.day):%Y-%m-%d}, with no "
+        f"action to explain it{change.cause and '; '}{change.cause}. That {'now moves' if in_effect else 'will move'} "
+        f"its weight by {moved * 100:+.2f} points"
+    )
+    # A release on arrival covers the day on which it takes effect, but a warning is given twice.
+    figures = change.code, change.day, old, new, *([] if blocks else [day])
+    check, severity = ("share_error", Severity.BLOCK) if blocks else ("weight_moved", Severity.WARNING)
+    return Finding("shares", check, severity, day, change.code, message, fingerprint(*figures))
+
+
+def _shown_by_prices(audited: AuditedPeriod, change: Any) -> bool:
+    """Whether a bar near the change shows an issue that `actions` lacks, and that the calculation has counted."""
+    market = audited.calculator.market
+    last = min(date_of(change.day + EARLY_DAYS), audited.calculator.last_day)
+    days = market.calendar.day_numbers(date_of(change.day - LATE_DAYS), last)
+    readings = read_grid(market, days, [change.code], market.grid(days, [change.code]))
+    return any(revises_shares(reading) for *_, reading in readings)
