@@ -112,11 +112,12 @@ def _subjects(
         return subjects
     rows = prices.figures(line_up(bars, traded, market))
     events = ex_dates.figures(rows, market)
+    whole_days = days.figures(span, traded, rows, events, market)
     return [
         *subjects,
         Subject(prices.RULES, rows, int((rows["day"] < span[0]).sum())),
-        Subject(ex_dates.RULES, events),
-        Subject(days.RULES, days.figures(span, traded, rows, events, market)),
+        Subject(ex_dates.RULES, ex_dates.with_doubted_bars(events, days.with_unusable_bars(whole_days))),
+        Subject(days.RULES, whole_days),
         Subject(days.LISTING_RULES, days.listings(span, rows, market)),
     ]
 

@@ -27,7 +27,8 @@ from sse_indices.model.market import Market
 from sse_indices.model.tables import PRICES
 from sse_indices.model.timeline import date_of, day_numbers
 from sse_indices.quality.audit.hindsight import NextBars
-from sse_indices.quality.audit.members import Members
+from sse_indices.quality.audit.members import audit_members
+from sse_indices.quality.audit.absences import audit_absences
 from sse_indices.quality.audit.membership import audit_membership
 from sse_indices.quality.audit.official import Official
 from sse_indices.quality.audit.period import BP, AuditedPeriod
@@ -159,7 +160,7 @@ class Gate:
             with np.errstate(all="ignore"):
                 official = Official(audited)
                 found += audit_days(audited, official, self.arrivals)
-                found += Members(audited, official).findings()
+                found += [*audit_absences(audited, official), *audit_members(audited, official)]
                 found += [*official.findings(), *audit_weights(audited), *audit_membership(audited)]
         return sorted(found, key=lambda finding: finding.day or date.min)
 

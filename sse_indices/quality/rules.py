@@ -119,7 +119,7 @@ class Failure:
         """
         if self.rows.empty:
             return []
-        rows = self.rows.sort_values(["day", "code"], na_position="first", kind="stable")
+        rows, which = self._in_order(by_day)
         groups = pd.factorize(rows["day"], use_na_sentinel=False)[0] if by_day else np.zeros(len(rows), int)
         grouped = np.bincount(groups)[groups] >= (group_size or np.inf)
         first = ~np.where(grouped, pd.Index(groups).duplicated(), rows.duplicated(["day", "code"]))
@@ -138,10 +138,20 @@ class Failure:
                 codes = tuple(group["code"].dropna().astype(str).unique())
                 finding = replace(finding, codes=codes, fingerprint=digest_of(group[shown]), sets_aside=aside)
             if grouped[start]:
-                message = f"{finding.message} (the first of {size:,} such rows)"
+                message = f"{finding.message} (the {which} of {size:,} such rows)"
                 finding = replace(finding, code=None, message=message)
             findings.append(finding)
         return findings
+
+    def _in_order(self, by_day: bool) -> tuple[pd.DataFrame, str]:
+        """The rows with the one that matters most first in each group, and a word for that one."""
+        rows = self.rows.sort_values(["day", "code"], na_position="first", kind="stable")
+        if self.rule.severity is Severity.WARNING and not by_day and rows["day"].notna().any():
+            return rows.sort_values("day", ascending=False, kind="stable"), "latest"
+        if self.rule.severity is Severity.WARNING and "last_amount" in rows:
+            return rows.sort_values(["day", "amount"], ascending=[True, False]), "most traded"
+        # A fault holds an index from its first day.
+        return rows, "first"
 
     def _finding(self, table: str, row: Row, evidence: Sequence[str], aside: SetAside) -> Finding:
         rule = self.rule

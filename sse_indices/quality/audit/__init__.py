@@ -6,7 +6,8 @@ stake. `Gate.audit` runs it.
 | Module | Asks |
 |---|---|
 | `whole_day` | Does the day look like a finished trading day? |
-| `members` | How much of the index has no fresh close, or figures that contradict each other? |
+| `absences` | How much of the index has no fresh bar, and since when? |
+| `members` | How much has a stale close, or figures that contradict each other? |
 | `official` | Does the official level agree? |
 | `weights` | Does a change of shares or free float that nothing explains move weight? |
 | `membership` | Does a member enter or leave on a doubtful row? |

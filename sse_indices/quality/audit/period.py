@@ -24,6 +24,11 @@ BP = 1e4
 # A day counts as contradicted when the next bars contradict this share of the members, and at least three.
 _MANY_CONTRADICTED, FEWEST_CONTRADICTED = 0.1, 3
 _STOCKS_NAMED = 3
+_PRICE_LIMIT = 0.1
+# A stock with a stale price may have moved with the index, and by this many standard deviations on its own.
+_DEVIATIONS = 1.5
+# Its own moves are taken to add up for at most this many trading days.
+_LONGEST = 20
 
 
 @dataclass
@@ -78,6 +83,52 @@ class AuditedPeriod:
     @cached_property
     def bars(self) -> Bars:
         return self.market.derived(DailyTrading).bars(self.days * self.due, self.result.codes)
+
+    @property
+    def least_weight(self) -> float:
+        """The weight that can shift the index by the tolerance in one day, at the price limit."""
+        return self.tolerance / _PRICE_LIMIT
+
+    @cached_property
+    def unsettled(self) -> np.ndarray:
+        """The members' days on which no later bar has settled the price."""
+        verdict = self.hindsight.verdict
+        return np.asarray((self.weights > 0) & ((verdict == Verdict.OPEN) | (verdict == Verdict.CONTRADICTED)))
+
+    @cached_property
+    def last_fresh(self) -> np.ndarray:
+        """The row of each stock's last new close, or 0."""
+        return np.maximum.accumulate(self.hindsight.fresh * np.arange(len(self.days))[:, None], axis=0)
+
+    @cached_property
+    def moves(self) -> np.ndarray:
+        """Each day's return of the members that have a new close."""
+        weights, returns = self._fresh_returns
+        return np.asarray((weights * returns).sum(axis=1))
+
+    @cached_property
+    def _own_moves(self) -> np.ndarray:
+        """The standard deviation of a member's return around the index's: that day's, or the period's so far."""
+        weights, returns = self._fresh_returns
+        variances = (weights * (returns - self.moves[:, None]) ** 2).sum(axis=1)
+        so_far = np.cumsum(variances) / np.maximum(np.arange(len(variances)), 1)
+        return np.asarray(np.sqrt(np.maximum(so_far, variances)))
+
+    @cached_property
+    def _fresh_returns(self) -> tuple[np.ndarray, np.ndarray]:
+        series, weights = self.result.series, self.weights * self.hindsight.fresh
+        returns = np.nan_to_num(series.prices / series.reference - 1, posinf=0)
+        return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-12), returns
+
+    def at_stake(self, row: int, stocks: np.ndarray) -> float:
+        """How far the level could be off on a day, if the prices of the stocks in the mask `stocks` are stale."""
+        weights, starts = self.weights[row, stocks], np.minimum(self.last_fresh[row, stocks], row - 1)
+        if weights.sum() <= self.least_weight:
+            return 0.0
+        climb = np.cumsum(np.log1p(self.moves))
+        with_index = abs(weights @ np.expm1(climb[row] - climb[starts]))
+        on_their_own = self._own_moves[row] * np.sqrt(weights**2 @ np.minimum(row - starts, _LONGEST))
+        return float(with_index + _DEVIATIONS * on_their_own)
 
     def verdict_on(self, row: int) -> Verdict:
         """What the next bars say of a day's closes as a whole."""

@@ -24,6 +24,7 @@ _THIN = 0.5
 # At most 14% of closes were unchanged then, and 3% when the median stock moved by over 2%.
 BIG_MOVE, _MOST_UNCHANGED, _MOST_UNCHANGED_IN_BIG_MOVE = 0.02, 0.2, 0.08
 _FEWEST_BARS = 30
+_UNUSABLE = ("stale_day", "broken_chain", "adjusted_prices", "ignored_actions", "day_unit")
 THIN = (
     "the trading value is {value_ratio:.0%} of the median of the five days before; "
     "the bars look like a snapshot from before the close"
@@ -89,6 +90,9 @@ def figures(
         counts[name] = np.bincount(events.loc[events[name], "session"], minlength=len(traded))
     days = pd.DataFrame(counts | _longest_gap(rows, len(traded)), index=traded)
     days = days.assign(before=days["bars"].shift(), eve=traded.to_series().shift())
+    moves = (rows["close"] / rows["last_close"] - 1).abs().where(again & ~unchanged)
+    days["median_move"] = moves.groupby(session).median().reindex(range(len(traded))).to_numpy()
+    days["value_ratio"] = over_recent_days(_trading_values(span, traded, rows, market))
     days = days.reindex(span).fillna(dict.fromkeys(counts, 0)).assign(day=span, code=None)
     due = calendar.days(span[0], span[-1])
     securities = market.derived(master)
@@ -101,6 +105,24 @@ def figures(
         listed=begun.searchsorted(span, "right") - ended.searchsorted(span, "right"),
         **_coverage(span, rows, market),
     )
+
+
+def _trading_values(span: pd.DatetimeIndex, traded: pd.DatetimeIndex, rows: pd.DataFrame, market: Market) -> np.ndarray:
+    """Of each day in `traded`, from five days before `span` on. Earlier days have 0."""
+    values = np.bincount(rows["session"], np.nan_to_num(rows["amount"]), len(traded))
+    first = int(traded.searchsorted(span[0]))
+    values[:first] = 0
+    if first:
+        bars = market.bars(traded[max(first - RECENT_DAYS, 0)], traded[first - 1])
+        earlier = bars[bars["volume"] > 0].groupby("date")["amount"].sum()
+        values[traded.get_indexer(earlier.index)] = earlier.to_numpy()
+    return values
+
+
+def with_unusable_bars(days: pd.DataFrame) -> pd.Series:
+    """The days whose bars, or whose reference prices, are set aside as a whole."""
+    faulty = [rule.measure(days) for rule in RULES if rule.check in _UNUSABLE]
+    return days.loc[np.any(faulty, axis=0), "day"]
 
 
 def listings(span: pd.DatetimeIndex, rows: pd.DataFrame, market: Market) -> pd.DataFrame:
@@ -152,6 +174,10 @@ def _many(
     days: pd.DataFrame, part: str, share: float, whole: str = "bars", fewest: int = GROUP_SIZE
 ) -> pd.Series:
     return (days[part] >= fewest) & (days[part] > share * days[whole])
+
+
+def _is_stale(days: pd.DataFrame) -> pd.Series:
+    return _many(days, "copied", 0.05) | _many(days, "unchanged", 0.6)
 
 
 def _truncated(days: pd.DataFrame) -> pd.Series:
@@ -210,10 +236,19 @@ RULES = (
     Rule(
         "stale_day",
         Severity.BLOCK,
-        lambda days: _many(days, "copied", 0.05) | _many(days, "unchanged", 0.6),
+        _is_stale,
         "{unchanged:,.0f} of {bars:,.0f} stocks repeat their close of {eve}, {copied:,.0f} their volume and"
         " amount too; the day looks like a stale copy",
         expects="the day not to repeat the day before",
+    ),
+    # These two only warn here. The audit holds an index for them, until later bars or an official level settle it.
+    Rule("thin_day", Severity.WARNING, is_thin, THIN, expects="the day's trading value to be near that of recent days"),
+    Rule(
+        "unmoved_day",
+        Severity.WARNING,
+        lambda days: is_unmoved(days) & ~_is_stale(days),
+        UNMOVED,
+        expects="few closes to be unchanged when the market moves",
     ),
     Rule(
         "broken_chain",

@@ -49,6 +49,17 @@ def figures(rows: pd.DataFrame, market: Market) -> pd.DataFrame:
     )
 
 
+def with_doubted_bars(rows: pd.DataFrame, faulty_days: pd.Series) -> pd.DataFrame:
+    """Marks the bars that are at fault themselves, and so cannot show that their action is.
+
+    An action that is blamed is set aside, which would also hold an earlier review that had read it.
+    """
+    repeated = (rows["close"] == rows["last_close"]) & (rows["prev_close"] == rows["last_prev_close"])
+    # No dividend raises the reference price, so the last close is wrong.
+    raised = (rows["factor"] == 1) & (rows["prev_close"] > rows["last_close"] + TICK / 2)
+    return rows.assign(doubted=repeated | raised | rows["day"].isin(faulty_days))
+
+
 def _adjusted_by(rows: pd.DataFrame, market: Market) -> pd.Series:
     """How far amount / volume stood above the closes before the ex-date, where they look adjusted for it.
 
@@ -74,7 +85,7 @@ def _cash_at_odds(rows: pd.DataFrame) -> pd.Series:
     wild = (cash > 5 * (implied + factor * TICK / 2)) & (cash - implied > leeway)
     paid_by_parent = (rows["day"] < _LAST_REFORM_PAYMENTS) & (rows["prev_close"] == last)
     ruinous = (cash > last / 2) & ~(implied > cash / 2)
-    return (wild & ~paid_by_parent | ruinous) & ~rows["per_ten"]
+    return (wild & ~paid_by_parent & ~rows["doubted"] | ruinous) & ~rows["per_ten"]
 
 
 RULES = (
@@ -98,7 +109,7 @@ RULES = (
     Rule(
         "bonus_against_price",
         Severity.BLOCK,
-        lambda rows: rows["per_ten"],
+        lambda rows: rows["per_ten"] & ~rows["doubted"],
         "a bonus of {bonus:.4g} a share goes ex, but the step from {last_close:.2f} to prev_close"
         " {prev_close:.2f} fits a tenth of it; bonus looks like a figure per 10 shares",
         table="actions",
@@ -107,7 +118,7 @@ RULES = (
     Rule(
         "paid_twice",
         Severity.BLOCK,
-        lambda rows: rows["repeated"] & rows["unexplained"] & (rows["reference"] < rows["prev_close"]),
+        lambda rows: rows["repeated"] & rows["unexplained"] & (rows["reference"] < rows["prev_close"]) & ~rows["doubted"],
         "equal actions on one ex-date take {last_close:.2f} to {reference:.2f}, but prev_close is"
         " {prev_close:.2f}; they look like stages of one payment",
         table="actions",
