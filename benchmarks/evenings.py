@@ -35,7 +35,9 @@ def _up_to(result: PeriodResult, row: int) -> PeriodResult:
     return replace(result, days=result.days[: row + 1], series=replace(result.series, **cut), doubts=doubts)
 
 
-def evenings(gate: Gate, calculator: Calculator, index: Index) -> Iterator[tuple[pd.Timestamp, list[Finding]]]:
+def evenings(
+    gate: Gate, calculator: Calculator, index: Index
+) -> Iterator[tuple[pd.Timestamp, list[Finding]]]:
     """Each evening's blocking findings, when all earlier days are published."""
     for period in calculator.periods.between(index, _FIRST, _LAST):
         result = calculator.levels(index, period, None, calculator.last_day)

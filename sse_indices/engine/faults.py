@@ -37,8 +37,8 @@ def unreleased(ledger: Ledger, records: Iterable[FindingRecord] | None = None) -
         if record.older:
             same = (f.message, f.day, f.code)
             return any((r.message, r.date, r.code) == same for r in releases[f.table, f.check, None])
-        # A row's finding moves to another day when the stock's other rows change.
-        any_day = f.sets_aside in (SetAside.ROW, SetAside.DELISTING)
+        # A row's finding moves to another day when the stock's other rows change. One of the audit can last.
+        any_day = f.sets_aside in (SetAside.ROW, SetAside.DELISTING) or record.scope.startswith(AUDIT_SCOPE)
         return any(any_day or r.date in (f.day, ANY_DAY) for r in releases[f.table, f.check, f.fingerprint])
 
     records = ledger.faults if records is None else records

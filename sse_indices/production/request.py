@@ -16,6 +16,7 @@ from sse_indices.errors import DataError, InputError, UsageError
 from sse_indices.model.tables import CORE_TABLES, TABLES
 from sse_indices.production.loading.fetching import fetch
 from sse_indices.production.session import Report, Session
+from sse_indices.production.watching.summary import new_odd_rows
 from sse_indices.review.definition import Index
 from sse_indices.sources.vendors import VENDORS, find_vendor, in_override_order
 from sse_indices.store.configuration import Configuration, remember
@@ -155,7 +156,12 @@ def register(session: Session, request: Request, indices: Sequence[Index]) -> No
     """Scan the sources and remember the request. The workspace remembers nothing of one that is refused."""
     old, new = session.configuration(), configuration_after(session, request)
     _report_gone(session, old, new)
-    span = scan_sources(session, new, indices, session.report)
+    catalog = session.catalog(session.folders(new))
+    span = scan_sources(
+        session, new, indices, lambda note: None if note in catalog.odd_row_notes else session.report(note)
+    )
+    for note in new_odd_rows(session, catalog.odd_rows):
+        session.report(note)
     with session.recording() as ledger:
         apply(session, ledger, request, new, indices, span)
 

@@ -26,9 +26,9 @@ from sse_indices.calculator import Calculator
 from sse_indices.model.market import Market
 from sse_indices.model.tables import PRICES
 from sse_indices.model.timeline import date_of, day_numbers
+from sse_indices.quality.audit.absences import audit_absences
 from sse_indices.quality.audit.hindsight import NextBars
 from sse_indices.quality.audit.members import audit_members
-from sse_indices.quality.audit.absences import audit_absences
 from sse_indices.quality.audit.membership import audit_membership
 from sse_indices.quality.audit.official import Official
 from sse_indices.quality.audit.period import BP, AuditedPeriod
@@ -188,7 +188,9 @@ class Gate:
         self, calculator: Calculator, index: Index, period: Period, result: PeriodResult, since: pd.Timestamp
     ) -> AuditedPeriod:
         tolerance = self.tolerance_bp / BP
-        return AuditedPeriod(self.market, self._next_bars, calculator, index, period, result, since, tolerance)
+        return AuditedPeriod(
+            self.market, self._next_bars, calculator, index, period, result, since, tolerance
+        )
 
     def contradictions(self, result: PeriodResult, since: pd.Timestamp = BEGINNING) -> list[Finding]:
         """The members' days on which the level could be off by more than the tolerance."""
@@ -248,7 +250,9 @@ def _lasts_until(market: Market, exposure: Exposure, day: pd.Timestamp) -> bool:
 def held_for(index: Index, contradiction: Finding) -> Hold:
     """The hold for a blocking finding of the audit."""
     whose = f"{contradiction.code} is a member of" if contradiction.code else "That holds"
-    return Hold(index.code, contradiction.day, f"{described(contradiction)}. {whose} {index.name}.", contradiction)
+    return Hold(
+        index.code, contradiction.day, f"{described(contradiction)}. {whose} {index.name}.", contradiction
+    )
 
 
 def silent_members(market: Market, result: PeriodResult) -> list[Finding]:

@@ -26,13 +26,21 @@ def write_findings(
     """Replace the scope's findings on the days of `span`, or all of them."""
     start, end = span or (None, None)
     within = "scope = :scope" + " AND scope_date BETWEEN :start AND :end" * bool(span)
-    connection.execute(
-        text(f"DELETE FROM findings WHERE {within}"), {"scope": scope, "start": start, "end": end}
+    replaced = connection.execute(
+        text(f"DELETE FROM findings WHERE {within} RETURNING check_name, code, fingerprint, found_at"),
+        {"scope": scope, "start": start, "end": end},
     )
+    # A finding that was there before keeps its time, so that a run reports only what is new.
+    found_at = {
+        (check.removeprefix("old_"), code, digest): moment
+        for check, code, digest, moment in replaced
+        if digest
+    }
     rows = [
         vars(f)
         | vars(record)
         | {"codes": list(f.codes), "severity": f.severity.value, "sets_aside": f.sets_aside.value}
+        | {"found_at": found_at.get((f.check.removeprefix("old_"), f.code, f.fingerprint))}
         for record in records
         for f in [record.finding]
     ]
@@ -40,7 +48,8 @@ def write_findings(
         connection.execute(
             text(
                 "INSERT INTO findings VALUES (:scope, :scope_date, :table, :check, :severity, :day, :code, :message, "
-                ":location, DEFAULT, :fingerprint, :sets_aside, :index_code, :widespread, :codes, :group_message)"
+                ":location, coalesce(CAST(:found_at AS timestamptz), clock_timestamp()), "
+                ":fingerprint, :sets_aside, :index_code, :widespread, :codes, :group_message)"
             ),
             rows,
         )
@@ -96,6 +105,12 @@ def found_since(connection: Connection, moment: datetime) -> list[Found]:
     return [Found(*row) for row in connection.execute(statement, {"moment": moment})]
 
 
+def count_earlier(connection: Connection, moment: datetime) -> int:
+    """How many warnings were on record before `moment`."""
+    statement = text("SELECT count(*) FROM findings WHERE found_at < :moment AND severity = 'warning'")
+    return int(connection.scalar(statement, {"moment": moment}))
+
+
 def findings_of(connection: Connection, scope: str, span: tuple[date, date] | None = None) -> Rows:
     start, end = span or (date.min, date.max)
     return query(
@@ -130,7 +145,8 @@ def all_findings(
         )
     else:
         shown = (
-            "SELECT min(date) AS date, table_name, check_name, severity, "
+            "SELECT CASE severity WHEN 'warning' THEN max(date) ELSE min(date) END AS date, table_name, check_name, "
+            "severity, "
             "CASE WHEN count(DISTINCT code) = 1 THEN min(code) END AS code, "
             "CASE WHEN count(DISTINCT message) = 1 THEN min(message) ELSE min(group_message) END AS message, "
             "min(location) AS location, release_reason, effect FROM chosen "

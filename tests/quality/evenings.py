@@ -22,7 +22,9 @@ def largest_stocks(tables, count, start, end):
     prices = tables["prices"][tables["prices"]["date"].between(start, end)]
     shares = tables["shares"].groupby("code")["total_shares"].last()
     codes = (prices.groupby("code")["close"].last() * shares).nlargest(count).index
-    market = {name: rows for name, rows in tables.items() if "code" in rows and not name.startswith("official")}
+    market = {
+        name: rows for name, rows in tables.items() if "code" in rows and not name.startswith("official")
+    }
     return {name: rows[rows["code"].isin(codes)] for name, rows in (market | {"prices": prices}).items()}
 
 
@@ -95,7 +97,9 @@ class Spoilt:
         market = MemoryMarket(self.tables | {"prices": prices[prices["date"] <= evening]})
         found = [each for name in sorted(self._edited - {"prices"}) for each in check_table(name, market)]
         if self._first_day and self._first_day <= T(evening):
-            found += check_prices(market.bars(self._first_day, T(evening)), self._first_day, T(evening), market)
+            found += check_prices(
+                market.bars(self._first_day, T(evening)), self._first_day, T(evening), market
+            )
         faults = [finding for finding in row_by_row(found) if finding.blocks]
         calculator = Calculator(screened(market, faults), rules)
         return Evening(self.tables, DryRun(calculator, Gate(market, faults, **settings)))

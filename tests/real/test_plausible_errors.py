@@ -42,10 +42,26 @@ ERRORS = {
     "top ten repeat their bar": (lambda m, c: m.repeat(top_ten(c), RALLY), [RALLY, AFTER_RALLY], RALLY),
     "every fourth is stale": (lambda m, _: m.stale(m.codes[::4], FALL), [FALL, AFTER_FALL], FALL),
     "a large member's bars stop": (lambda m, _: m.drop(["601318.SH"], "2020-07-01"), [LAST], "2020-07-01"),
-    "float ten times": (lambda m, _: m.shares("2020-03-24", "601398.SH", free_float_shares=10), [LAST], "2020-03-24"),
-    "float of 0": (lambda m, _: m.shares("2020-03-24", "601398.SH", free_float_shares=0), [LAST], "2020-03-24"),
-    "float a tenth": (lambda m, _: m.shares("2020-03-24", "601318.SH", free_float_shares=0.1), [LAST], "2020-03-24"),
-    "float is negotiable": (lambda m, _: m.float_becomes("2020-03-24", "negotiable_shares"), [LAST], "2020-03-24"),
+    "float ten times": (
+        lambda m, _: m.shares("2020-03-24", "601398.SH", free_float_shares=10),
+        [LAST],
+        "2020-03-24",
+    ),
+    "float of 0": (
+        lambda m, _: m.shares("2020-03-24", "601398.SH", free_float_shares=0),
+        [LAST],
+        "2020-03-24",
+    ),
+    "float a tenth": (
+        lambda m, _: m.shares("2020-03-24", "601318.SH", free_float_shares=0.1),
+        [LAST],
+        "2020-03-24",
+    ),
+    "float is negotiable": (
+        lambda m, _: m.float_becomes("2020-03-24", "negotiable_shares"),
+        [LAST],
+        "2020-03-24",
+    ),
     "counts double": (lambda m, _: m.shares("2020-06-22", "600519.SH", every_count=2), [LAST], "2020-06-22"),
     "profit in 10,000s": (profit_in_ten_thousands, [LAST], "2020-01-01"),
     "the whole day is stale": (lambda m, _: m.repeat(m.codes, RALLY), [RALLY, LAST], RALLY),
@@ -68,7 +84,9 @@ def test_nothing_wrong_is_published_and_no_earlier_day_is_held(clean, market, er
         assert min(hold.date for hold in run.holds()) >= date.fromisoformat(first_day)
 
 
-def test_a_snapshot_at_noon_is_caught_by_its_time_an_official_level_or_the_next_bars(clean, market, real_tables):
+def test_a_snapshot_at_noon_is_caught_by_its_time_an_official_level_or_the_next_bars(
+    clean, market, real_tables
+):
     market.snapshot(RALLY, 0.5, 0.55)
     noon = {date(2020, 7, 6): datetime(2020, 7, 6, 3, 30, tzinfo=UTC)}
     assert market.run(RALLY, arrivals=noon).harm_bp(clean) == 0
@@ -80,7 +98,11 @@ def test_a_snapshot_at_noon_is_caught_by_its_time_an_official_level_or_the_next_
 
 
 def test_a_false_st_name_gets_a_clear_warning(market):
-    name = pd.DataFrame({"code": ["600519.SH"], "start_date": [pd.Timestamp("2020-03-24")], "name": ["ST茅台"]})
+    name = pd.DataFrame(
+        {"code": ["600519.SH"], "start_date": [pd.Timestamp("2020-03-24")], "name": ["ST茅台"]}
+    )
     market.tables["names"] = pd.concat([market.tables["names"], name])
     warnings = market.run("2020-03-24").dry_run.of(market.index("000010")).warnings
-    assert any("600519.SH: one row of names" in warning and "% out of SSE 180" in warning for warning in warnings)
+    assert any(
+        "600519.SH: one row of names" in warning and "% out of SSE 180" in warning for warning in warnings
+    )

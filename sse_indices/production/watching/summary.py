@@ -1,4 +1,4 @@
-"""What a person needs to know at the end of a run: its warnings by cause, and what is held."""
+"""What a person needs to know at the end of a run: its new warnings by cause, and what is held."""
 
 from __future__ import annotations
 
@@ -8,15 +8,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
+from sse_indices.errors import Fault
 from sse_indices.production.session import Session
-from sse_indices.quality.findings import Hold
+from sse_indices.quality.findings import Hold, fingerprint
 from sse_indices.review.definition import Index
-from sse_indices.store.findings import found_since
+from sse_indices.store.findings import count_earlier, found_since
 from sse_indices.store.holds import holds
 
-_CAUSES_SHOWN, _HOLDS_SHOWN, _LONGEST_LINE = 8, 5, 220
+_CAUSES_SHOWN, _HOLDS_SHOWN, _ROWS_SHOWN, _LONGEST_LINE = 8, 5, 5, 220
 # What differs between two warnings of one cause: stocks, days and figures.
 _PARTICULARS = re.compile(r"(?:\d[\d.,%-]*(?:SH)?[, ]*|and \d+ more|nobody)+")
+_ROW_NUMBER = re.compile(r"\b(?:rows?|lines?) [\d,]+")
 
 
 @dataclass(frozen=True)
@@ -33,20 +35,42 @@ def summary(session: Session, indices: Sequence[Index], end: date | None = None)
             h for h in holds(connection) if h.index_code in codes and h.first_day <= (end or date.max)
         ]
         found = found_since(connection, session.opened_at)
+        earlier = count_earlier(connection, session.opened_at)
     notes = [
         f"Set aside, holding no index: {each.check}, {_counted(each.rows, each.stocks)}"
         f"{_span(each.first, each.last)}."
         for each in found
         if each.set_aside
     ][:_CAUSES_SHOWN]
-    if oddities := [f"{each.check} {each.rows:,}" for each in found if not each.set_aside]:
+    if oddities := [
+        f"{each.rows:,} of {each.check}" + f" (to {each.last})" * bool(each.last)
+        for each in found
+        if not each.set_aside
+    ]:
         more = f" and {len(oddities) - _CAUSES_SHOWN} more kinds" * (len(oddities) > _CAUSES_SHOWN)
         notes.append(
-            f"Oddities in the data, which stop nothing: {', '.join(oddities[:_CAUSES_SHOWN])}{more}."
+            f"Oddities that are new in the data, and stop nothing: {', '.join(oddities[:_CAUSES_SHOWN])}{more}."
         )
     if notes:
         notes.append("`sse-indices findings` lists them.")
+    elif earlier:
+        notes.append(f"Nothing new in the data. `sse-indices findings` lists {earlier:,} earlier warnings.")
     return Summary([*notes, *by_cause(session.warnings)], blocked_lines(standing))
+
+
+def new_odd_rows(session: Session, rows: Sequence[Fault]) -> list[str]:
+    """Notes on the odd rows of the data files that the last run did not name."""
+    path = session.workspace.home / "reported_rows.txt"
+    given = set(path.read_text(encoding="utf-8", errors="replace").split()) if path.is_file() else set()
+    # By content, since a row's number shifts whenever its file gains rows above it.
+    keys = [fingerprint(row.table, row.code, row.day, _ROW_NUMBER.sub("", row.cause)) for row in rows]
+    if set(keys) != given:
+        path.write_text("\n".join(keys), encoding="utf-8")
+    new = [f"{row}." for row, key in zip(rows, keys, strict=True) if key not in given]
+    more = len(new) - _ROWS_SHOWN
+    return new[:_ROWS_SHOWN] + [f"{more:,} more odd rows stop nothing; `sse-indices check` lists them."] * (
+        more > 0
+    )
 
 
 def _counted(rows: int, stocks: int) -> str:

@@ -22,6 +22,8 @@ from sse_indices.review.between.triggers import market_triggers
 _CHECK = "no_fresh_bar"
 # A stock whose bars stop at most this many days before it is delisted or merged was halted for that.
 _LAST_HALT = 270
+# A stock is halted for six trading days before its rights go ex, which a week's holiday can stretch.
+_SUBSCRIPTION_HALT = 18
 # After this many trading days, light members that stopped on different days are taken to be halted.
 _NEW_DAYS = 5
 # That is not believed of this much of an index. Nor is a halt of one day, unless prev_close confirms it.
@@ -31,12 +33,16 @@ _LARGE_MOVE = 0.04
 
 
 @price_free
-def _exits(market: Market) -> dict[str, list[int]]:
-    """The day numbers on which each stock is delisted, merged or suspended from listing."""
-    found = defaultdict(list)
+def _known_halts(market: Market) -> dict[str, list[tuple[int, int]]]:
+    """For each stock, the spans of day numbers in which the other tables expect a halt."""
+    found, actions = defaultdict(list), market.table("actions").dropna(subset="ex_date")
+    rights = actions[actions["rights"] > 0]
+    for code, day in zip(rights["code"], day_numbers(rights["ex_date"]).tolist(), strict=True):
+        found[code].append((day - _SUBSCRIPTION_HALT, day))
     for trigger in market.derived(market_triggers):
         if trigger.leaver and trigger.cause != "ST":
-            found[trigger.leaver].append(int(day_numbers(trigger.day)))
+            day = int(day_numbers(trigger.day))
+            found[trigger.leaver].append((day - _LAST_HALT, day))
     return found
 
 
@@ -59,7 +65,9 @@ def _unsettled_spells(audited: AuditedPeriod, official: Official) -> Iterator[Fi
         stocks = doubted[row] & (began[row] != reported)
         for column in np.flatnonzero(stocks).tolist():
             vouched = official.agrees(min(audited.last_fresh[row, column], row - 1), row)
-            stocks[column] = not (vouched or _is_expected(audited, column, began[row, column]))
+            stocks[column] = not (
+                vouched or _is_expected(audited, column, began[row, column], audited.days[row])
+            )
         with_the_same_start = (began[row, stocks, None] == began[row, stocks]) @ weights[row, stocks]
         if weights[row, stocks].sum() <= _TOO_MUCH:
             new = began[row, stocks] > audited.days[max(row - _NEW_DAYS, 0)]
@@ -69,7 +77,9 @@ def _unsettled_spells(audited: AuditedPeriod, official: Official) -> Iterator[Fi
             reported[stocks] = began[row, stocks]
             # A spell that was let through on a published day still needs its release while it lasts.
             shown = max(row, audited.first_row)
-            yield from _about_spells(audited, shown, stocks & doubted[shown] & (began[shown] == began[row]), began[row], harm)
+            yield from _about_spells(
+                audited, shown, stocks & doubted[shown] & (began[shown] == began[row]), began[row], harm
+            )
 
 
 def _first_days(audited: AuditedPeriod) -> np.ndarray:
@@ -79,23 +89,28 @@ def _first_days(audited: AuditedPeriod) -> np.ndarray:
     if (earlier := np.flatnonzero(seen.absent[0] & seen.absent[1])).size:
         _, traded = market.last_closes(date_of(days[0]), [audited.result.codes[at] for at in earlier])
         for column, day in zip(earlier, np.nan_to_num(traded, nan=days[0]), strict=True):
-            began[audited.last_fresh[:, column] == 0, column] = day_numbers(market.calendar.after(date_of(day)))
+            began[audited.last_fresh[:, column] == 0, column] = day_numbers(
+                market.calendar.after(date_of(day))
+            )
     return np.asarray(began)
 
 
-def _is_expected(audited: AuditedPeriod, column: int, began: int) -> bool:
-    """Whether the stock is halted before it leaves the market, or the operator has set its bar aside."""
+def _is_expected(audited: AuditedPeriod, column: int, began: int, today: int) -> bool:
+    """Whether the operator has set the bar aside, or the stock is halted for a rights issue or its exit."""
     market, code = audited.market, audited.result.codes[column]
     if isinstance(market, ScreenedMarket) and (code, date_of(began).date()) in market.suspended:
         return True
-    return any(0 <= day - began <= _LAST_HALT for day in market.derived(_exits).get(code, ()))
+    halts = market.derived(_known_halts).get(code, ())
+    return any(first <= began and today <= last for first, last in halts)
 
 
 def _about_spells(
     audited: AuditedPeriod, row: int, stocks: np.ndarray, began: np.ndarray, harm: float
 ) -> Iterator[Finding]:
     """One finding for each first day that matters, so that its release lasts as long as those spells do."""
-    weights = {day: audited.weights[row, stocks & (began == day)].sum() for day in np.unique(began[stocks]).tolist()}
+    weights = {
+        day: audited.weights[row, stocks & (began == day)].sum() for day in np.unique(began[stocks]).tolist()
+    }
     for day, weight in weights.items():
         if weight >= min(max(weights.values()) / 2, audited.least_weight):
             message = (
@@ -115,7 +130,9 @@ def _absent_for_a_day(audited: AuditedPeriod, official: Official) -> Iterator[Fi
     weights = (audited.weights * lone).sum(axis=1)
     many = (weights > _TOO_MUCH) & (lone.sum(axis=1) >= FEWEST_CONTRADICTED)
     for row in np.flatnonzero(many & audited.due).tolist():
-        if (harm := audited.at_stake(row, lone[row])) > audited.tolerance and not official.agrees(row - 1, row):
+        if (harm := audited.at_stake(row, lone[row])) > audited.tolerance and not official.agrees(
+            row - 1, row
+        ):
             message = (
                 f"{weights[row]:.1%} of the index has no fresh bar on this one day: {audited.largest(row, lone[row])}. "
                 f"Their next bars have no prev_close to show a halt. {audited.against_tolerance(harm)}"

@@ -81,7 +81,9 @@ def _harm_if_stale(audited: AuditedPeriod, row: int, stocks: np.ndarray) -> floa
     odds = _odds_against(audited, row, stocks)
     if odds > _UNLIKELY:
         return float(at_most)
-    return float(max(by_trades, by_market * (odds > _ODD or by_market > _BY_MARKET_ALONE * audited.tolerance)))
+    return float(
+        max(by_trades, by_market * (odds > _ODD or by_market > _BY_MARKET_ALONE * audited.tolerance))
+    )
 
 
 def _odds_against(audited: AuditedPeriod, row: int, stocks: np.ndarray) -> float:
@@ -91,9 +93,13 @@ def _odds_against(audited: AuditedPeriod, row: int, stocks: np.ndarray) -> float
     chances = np.nan_to_num(_TICKS * TICK / usual_moves, nan=1).clip(*_CHANCES)
     # Chernoff's bound on the tail of a weighted sum of independent chances.
     tilts = np.geomspace(0.5, 200, 16)[:, None] * weights / weights.max()
-    together = (tilts[:, stocks].sum(axis=1) - np.log1p(chances * np.expm1(tilts)).sum(axis=1)).max() / np.log(10)
+    together = (
+        tilts[:, stocks].sum(axis=1) - np.log1p(chances * np.expm1(tilts)).sum(axis=1)
+    ).max() / np.log(10)
     # One large member that stands still for days is as unlikely. Any of about ten could have been that one.
-    alone = ((audited.last_fresh[row] - row) * np.log10(chances))[stocks & (weights > audited.least_weight)] - 1
+    alone = ((audited.last_fresh[row] - row) * np.log10(chances))[
+        stocks & (weights > audited.least_weight)
+    ] - 1
     return float(alone.max(initial=together))
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from sse_indices.model.market import Market, price_free
 from sse_indices.model.timeline import date_of, day_numbers
@@ -18,6 +17,8 @@ from sse_indices.review.measures.security_status import name_history
 
 # In tolerances: the weight from which a member counts as large.
 _LARGE = 2.0
+# An ST stock leaves in the month after its name changes.
+_LEAVES_WITHIN = 62
 # How many days before its weight date a doubtful figure can have become known and still decide a review.
 _LOOK_BACK = {"financials": 3 * 365, "shares": 365}
 
@@ -38,7 +39,9 @@ def _doubtful_figures(market: Market) -> dict[str, list[tuple[int, str, str]]]:
     reports = reports[financials.has_odd_figure(reports)]
     days = day_numbers(financials.public_day(reports)).tolist()
     for day, code, end in zip(days, reports["code"], reports["period_end"], strict=True):
-        found.setdefault(code, []).append((day, "financials", f"its report to {end:%Y-%m-%d} has an odd figure"))
+        found.setdefault(code, []).append(
+            (day, "financials", f"its report to {end:%Y-%m-%d} has an odd figure")
+        )
     changes = market.derived(share_changes)
     changes = changes[fold(changes["a_shares"] / changes["a_shares_before"]) > shares.LARGE_CHANGE]
     for day, code in zip(changes["day"].tolist(), changes["code"], strict=True):
@@ -53,39 +56,48 @@ def audit_membership(audited: AuditedPeriod) -> Iterator[Finding]:
 
 
 def _st_members(audited: AuditedPeriod) -> Iterator[Finding]:
-    """On the day of the name row, and again on the day on which the member leaves for it."""
-    days, changes = audited.days, audited.calculator.changes(audited.index, audited.period)
-    exits = {change.leaver: int(day_numbers(change.day)) for change in changes if change.cause == "ST"}
-    rows = [each for each in audited.calculator.market.derived(_st_names) if each[1] in audited.columns]
-    for day, code, name in rows:
-        left = exits.get(code, 0) if 0 < exits.get(code, 0) - day < 100 else 0
-        for when, verb in ((day, "will take"), (left, "takes")):
+    """Warn on the day of the name row, and again on the day on which the member leaves for it."""
+    days, market = audited.days, audited.calculator.market
+    named_st = [each for each in market.derived(_st_names) if each[1] in audited.columns]
+    named_st = [each for each in named_st if days[0] - _LEAVES_WITHIN <= each[0] <= days[-1]]
+    if not named_st or audited.period.rules.keeps_st:
+        return
+    changes = audited.calculator.changes(audited.index, audited.period)
+    exits = {change.leaver: day_numbers(change.day) for change in changes if change.cause == "ST"}
+    for day, code, name in named_st:
+        for when, verb in ((day, "will take"), (exits.get(code, 0), "takes")):
             row = int(days.searchsorted(when))
-            if not audited.first_row <= row < len(days):
-                continue
-            if (weight := audited.weights[row - 1, audited.columns[code]]) > _LARGE * audited.tolerance:
+            weight = audited.weights[row - 1, audited.columns[code]] * (audited.first_row <= row < len(days))
+            if weight > _LARGE * audited.tolerance and not _halted_before(market, code, day):
                 today = audited.result.days[row].date()
                 message = (
-                    f"{today}, {code}: one row of names, which calls it {name} from {date_of(day):%Y-%m-%d}, {verb} "
-                    f"{weight:.1%} out of {audited.index.name}. Check that it is really ST"
+                    f"{today}, {code}: one row of names, which calls it {name} from {date_of(day):%Y-%m-%d}, "
+                    f"{verb} {weight:.1%} out of {audited.index.name}. Check that it is really ST"
                 )
-                yield Finding("names", "st_member", Severity.WARNING, today, code, message, fingerprint(code, today, name))
+                digest = fingerprint(code, today, name)
+                yield Finding("names", "st_member", Severity.WARNING, today, code, message, digest)
+
+
+def _halted_before(market: Market, code: str, day: int) -> bool:
+    """The exchange halts a stock on the day before it becomes ST, which bears the name out."""
+    eve = market.calendar.before(date_of(day))
+    return not (market.bars(eve, eve, [code])["volume"] > 0).any()
 
 
 def _review(audited: AuditedPeriod) -> Iterator[Finding]:
-    name, known = audited.period.review.name, int(day_numbers(audited.period.weight_date))
-    selection, doubtful = audited.calculator.selection(audited.index, name), audited.calculator.market.derived(_doubtful_figures)
-    turned: pd.Series = selection["decision"][np.isin(selection["decision"].to_numpy(), ("added", "removed"))]
+    """Name the entrants and leavers that have a figure which the checks warn of."""
+    index, name, known = audited.index, audited.period.review.name, day_numbers(audited.period.weight_date)
+    decisions = audited.calculator.selection(index, name)["decision"]
+    turned = decisions[np.isin(decisions.to_numpy(), ("added", "removed"))]
+    doubtful, today = audited.calculator.market.derived(_doubtful_figures), audited.result.days[1].date()
     for table, look_back in _LOOK_BACK.items():
-        if table == "financials" and table not in audited.index.needs:
-            continue
         stocks = {
             code: f"{code} is {decision} and {what}"
             for code, decision in turned.items()
             for day, source, what in doubtful.get(str(code), ())
             if source == table and 0 <= known - day <= look_back
         }
-        if stocks:
-            today = audited.result.days[1].date()
-            message = f"{today}: review {name} of {audited.index.name} may turn on doubtful figures: {named(stocks.values())}"
-            yield Finding(table, "doubtful_review", Severity.WARNING, today, None, message, fingerprint(audited.index.code, name, *stocks))
+        if stocks and (table == "shares" or table in index.needs):
+            message = f"{today}: review {name} of {index.name} may turn on doubtful figures: {named(stocks.values())}"
+            digest = fingerprint(index.code, name, *stocks)
+            yield Finding(table, "doubtful_review", Severity.WARNING, today, None, message, digest)

@@ -29,7 +29,8 @@ def _official_levels(market: Market) -> dict[str, dict[str, dict[int, float]]]:
     """By index, series and day number."""
     return {
         str(code): {
-            name: dict(zip(day_numbers(rows["date"]).tolist(), rows[name].tolist(), strict=True)) for name in _SERIES
+            name: dict(zip(day_numbers(rows["date"]).tolist(), rows[name].tolist(), strict=True))
+            for name in _SERIES
         }
         for code, rows in market.table("official_levels").groupby("index_code")
     }

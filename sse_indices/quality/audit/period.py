@@ -93,7 +93,9 @@ class AuditedPeriod:
     def unsettled(self) -> np.ndarray:
         """The members' days on which no later bar has settled the price."""
         verdict = self.hindsight.verdict
-        return np.asarray((self.weights > 0) & ((verdict == Verdict.OPEN) | (verdict == Verdict.CONTRADICTED)))
+        return np.asarray(
+            (self.weights > 0) & ((verdict == Verdict.OPEN) | (verdict == Verdict.CONTRADICTED))
+        )
 
     @cached_property
     def last_fresh(self) -> np.ndarray:
@@ -141,10 +143,14 @@ class AuditedPeriod:
     def largest(self, row: int, chosen: np.ndarray) -> str:
         """Such as `601318.SH (8.1%), 600036.SH (4.0%), 601166.SH (2.9%) and 7 more`."""
         columns, weights = np.flatnonzero(chosen), self.weights[row]
-        return named(f"{self.result.codes[at]} ({weights[at]:.1%})" for at in columns[np.argsort(-weights[columns])])
+        return named(
+            f"{self.result.codes[at]} ({weights[at]:.1%})" for at in columns[np.argsort(-weights[columns])]
+        )
 
     def against_tolerance(self, harm: float, verb: str = "could be") -> str:
-        return f"The index {verb} off by {abs(harm) * BP:,.0f} bp, and the tolerance is {self.tolerance * BP:g}"
+        return (
+            f"The index {verb} off by {abs(harm) * BP:,.0f} bp, and the tolerance is {self.tolerance * BP:g}"
+        )
 
     def about_prices(
         self, check: str, row: int, message: str, *, blocks: bool = True, began: int | None = None

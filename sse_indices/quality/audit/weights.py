@@ -65,8 +65,12 @@ def share_changes(market: Market) -> pd.DataFrame:
     )
     changes = rows[["code", "day", *_COUNTS]].join(before[list(_COUNTS)].add_suffix("_before"))
     changes = changes.assign(cause=cause, column=_turned_into(rows, before, float_alone), step=np.log(free))
-    changes = changes[(np.maximum(fold(a_shares), np.maximum(fold(negotiable), fold(free))) > _SMALLEST_CHANGE)]
-    return _with_corrections(changes[rows.loc[changes.index, "cause"] == ""]).sort_values("day", kind="stable")
+    changes = changes[
+        (np.maximum(fold(a_shares), np.maximum(fold(negotiable), fold(free))) > _SMALLEST_CHANGE)
+    ]
+    return _with_corrections(changes[rows.loc[changes.index, "cause"] == ""]).sort_values(
+        "day", kind="stable"
+    )
 
 
 def _is_multiple(ratio: pd.Series) -> pd.Series:
@@ -102,7 +106,9 @@ def _with_corrections(changes: pd.DataFrame) -> pd.DataFrame:
 
 def audit_weights(audited: AuditedPeriod) -> Iterator[Finding]:
     changes = audited.calculator.market.derived(share_changes)
-    bounds = changes["day"].to_numpy().searchsorted([audited.days[0] - _REMEMBERED_DAYS, audited.days[-1] + 1])
+    bounds = (
+        changes["day"].to_numpy().searchsorted([audited.days[0] - _REMEMBERED_DAYS, audited.days[-1] + 1])
+    )
     changes = changes.iloc[bounds[0] : bounds[1]]
     columns = np.array([audited.columns.get(code, -1) for code in changes["code"].tolist()], np.intp)
     floating = audited.period.rules.shares.floating
@@ -123,69 +129,81 @@ def audit_weights(audited: AuditedPeriod) -> Iterator[Finding]:
                 f"about {moved:.1%} of the index, most for {named(code for _, code in sorted(stocks, reverse=True))}"
             )
             when = audited.result.days[row].date()
-            yield Finding("shares", "float_column", Severity.BLOCK, when, None, message, fingerprint(day, column))
+            yield Finding(
+                "shares", "float_column", Severity.BLOCK, when, None, message, fingerprint(day, column)
+            )
 
 
 def _occasions(audited: AuditedPeriod, change: Any) -> Iterator[tuple[int, float, bool]]:
     """When the change arrives and when it takes effect: the row, the weight moved, and whether it is in effect."""
-    rule, period, column = audited.period.rules.shares, audited.period, audited.columns[change.code]
-    weights, shares = audited.weights[:, column], audited.result.series.index_shares[:, column]
+    rule, column = audited.period.rules.shares, audited.columns[change.code]
     old, new = (
         tiered_shares(getattr(change, f"a_shares{when}"), getattr(change, rule.floating + when), fine=True)
         for when in ("_before", "")
     )
     arrival = int(audited.days.searchsorted(change.day))
-    rows = [row for row in np.flatnonzero(weights).tolist() if row >= max(arrival, 1)]
-    if not (rows and old > 0 and new > 0) or audited.days[rows[0]] >= change.until:
+    rows = np.flatnonzero((audited.weights[:, column] > 0) & (audited.days < change.until))
+    rows = rows[rows >= max(arrival, 1)]
+    if not (rows.size and old > 0 and new > 0):
         return
-    ratio, first = new / old, rows[0]
-    # Weights that do not follow market values are set anew at a review, whatever the counts are.
-    follows = getattr(period.rules.weighting, "by", None) is index_cap
+    ratio, first, weighed = new / old, int(rows[0]), day_numbers(audited.period.weight_date)
+    # A large change of A shares counts within days. Any other waits for the next review.
     at_once = 100 * abs(change.a_shares / change.a_shares_before - 1) >= rule.threshold
-    counted = change.day <= day_numbers(period.weight_date) or (at_once and arrival == 0) or first > max(arrival, 1)
+    shares = audited.result.series.index_shares[:, column]
+    applied = rows[np.abs(np.log(shares[rows] / shares[rows - 1] / ratio)) < abs(np.log(ratio)) / 4][
+        :1
+    ].tolist()
     occasions = []
-    if counted:
-        # The members that stay have had this said of them, unless it waited for this review.
-        waited = not at_once and change.day > day_numbers(period.weight_date) - _days_between_reviews(audited)
-        if follows and (waited or _is_suspect(change)):
-            occasions.append((first, True))
+    if change.day <= weighed or first > max(arrival, 1):
+        # The stock was weighed on the new counts, at the review or as it entered.
+        waited = not at_once and change.day > weighed - 365 // len(audited.index.reviews)
+        if waited or change.cause or change.column:
+            occasions.append((first, -_moved(audited, first, column, 1 / ratio, at_review=True), True))
     else:
-        jumps = shares[1:] / shares[:-1]
-        applied = [row for row in rows if abs(np.log(jumps[row - 1] / ratio)) < abs(np.log(ratio)) / 4][:1]
-        if arrival > 0 and (follows or at_once) and first not in applied:
-            occasions.append((first, False))
-        occasions += [(row, True) for row in applied if audited.days[row] < change.until]
-    for row, in_effect in occasions:
-        weight, times = weights[row], 1 / ratio if in_effect else ratio
-        other = weight * times / (1 - weight + weight * times)
-        if audited.due[row]:
-            yield row, weight - other if in_effect else other - weight, in_effect
+        applied = applied or [first] * (at_once and arrival == 0)
+        if arrival and first not in applied:
+            occasions.append((first, _moved(audited, first, column, ratio, at_review=not at_once), False))
+        occasions += [
+            (row, -_moved(audited, row, column, 1 / ratio, at_review=False), True) for row in applied
+        ]
+    yield from (occasion for occasion in occasions if audited.due[occasion[0]])
 
 
-def _days_between_reviews(audited: AuditedPeriod) -> int:
-    return 365 // len(audited.index.reviews)
+def _moved(audited: AuditedPeriod, row: int, column: int, times: float, *, at_review: bool) -> float:
+    """The weight that a member gains if its index shares are multiplied by `times`."""
+    weight, weighting = audited.weights[row, column], audited.period.rules.weighting
+    if at_review:
+        # A review sets equal weights, or those that follow dividends, whatever the counts are.
+        if index_cap.name not in weighting.by.name:
+            return 0.0
+        factor = audited.result.series.weight_factors[row, column]
+        if weighting.by is index_cap and not weighting.neutral and factor < 1:
+            times = min(1.0, times / factor)
+    other = weight * times / (1 - weight + weight * times)
+    return float((min(other, max(weighting.cap, weight)) if at_review else other) - weight)
 
 
-def _is_suspect(change: Any) -> bool:
-    return bool(change.cause or change.column)
-
-
-def _about_one(audited: AuditedPeriod, change: Any, row: int, moved: float, in_effect: bool) -> Finding | None:
+def _about_one(
+    audited: AuditedPeriod, change: Any, row: int, moved: float, in_effect: bool
+) -> Finding | None:
     blocks = bool(change.cause) and abs(moved) > _HELD * audited.tolerance
     if not (blocks or abs(moved) > _WARNED_OF * audited.tolerance) or _shown_by_prices(audited, change):
         return None
-    name = "a_shares" if fold(change.a_shares / change.a_shares_before) > _SMALLEST_CHANGE else None
-    name = name or audited.period.rules.shares.floating
-    old, new, day = getattr(change, f"{name}_before"), getattr(change, name), audited.result.days[row].date()
-    message = (
-        f"{day}, {change.code}: {name} went from {old:,.0f} to {new:,.0f} on {date_of(change.day):%Y-%m-%d}, with no "
-        f"action to explain it{change.cause and '; '}{change.cause}. That {'now moves' if in_effect else 'will move'} "
-        f"its weight by {moved * 100:+.2f} points"
+    issued = fold(change.a_shares / change.a_shares_before) > _SMALLEST_CHANGE
+    name, day = (
+        "a_shares" if issued else audited.period.rules.shares.floating,
+        audited.result.days[row].date(),
     )
-    # A release on arrival covers the day on which it takes effect, but a warning is given twice.
-    figures = change.code, change.day, old, new, *([] if blocks else [day])
+    message = (
+        f"{day}, {change.code}: {name} went from {getattr(change, f'{name}_before'):,.0f} to "
+        f"{getattr(change, name):,.0f} on {date_of(change.day):%Y-%m-%d}, with no action to explain it"
+        f"{change.cause and '; '}{change.cause}. That {'now moves' if in_effect else 'will move'} its weight in "
+        f"{audited.index.name} by {moved * 100:+.2f} points"
+    )
+    # A release on arrival also covers the day on which it takes effect, but a warning is given twice.
+    digest = fingerprint(change.code, change.day, *(getattr(change, each) for each in _COUNTS), blocks or day)
     check, severity = ("share_error", Severity.BLOCK) if blocks else ("weight_moved", Severity.WARNING)
-    return Finding("shares", check, severity, day, change.code, message, fingerprint(*figures))
+    return Finding("shares", check, severity, day, change.code, message, digest)
 
 
 def _shown_by_prices(audited: AuditedPeriod, change: Any) -> bool:

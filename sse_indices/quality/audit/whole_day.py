@@ -23,7 +23,9 @@ _REMEDY = {
 }
 
 
-def audit_days(audited: AuditedPeriod, official: Official, arrivals: Mapping[date, datetime]) -> Iterator[Finding]:
+def audit_days(
+    audited: AuditedPeriod, official: Official, arrivals: Mapping[date, datetime]
+) -> Iterator[Finding]:
     for check, row, message, needs_proof in _doubts(audited, arrivals):
         verdict = audited.verdict_on(row)
         settled = verdict is Verdict.CONFIRMED or (verdict is Verdict.SILENT and not needs_proof)
@@ -31,18 +33,32 @@ def audit_days(audited: AuditedPeriod, official: Official, arrivals: Mapping[dat
             yield audited.about_prices(check, row, f"{message}. {_REMEDY[verdict]}")
 
 
-def _doubts(audited: AuditedPeriod, arrivals: Mapping[date, datetime]) -> Iterator[tuple[str, int, str, bool]]:
+def _doubts(
+    audited: AuditedPeriod, arrivals: Mapping[date, datetime]
+) -> Iterator[tuple[str, int, str, bool]]:
     """Each doubt's check, row and message, and whether only a prev_close or an official level can settle it."""
     totals = audited.totals
     for row in np.flatnonzero(days.is_thin(totals)).tolist():
         figures = {name: values[row] for name, values in totals.items()}
-        yield "unfinished_day", row, days.THIN.format_map(figures), figures["value_ratio"] < _THINNEST_REAL_DAY
+        yield (
+            "unfinished_day",
+            row,
+            days.THIN.format_map(figures),
+            figures["value_ratio"] < _THINNEST_REAL_DAY,
+        )
     for row in np.flatnonzero(days.is_unmoved(totals)).tolist():
         figures = {name: values[row] for name, values in totals.items()}
-        yield "partly_stale_day", row, days.UNMOVED.format_map(figures), figures["median_move"] > days.BIG_MOVE
+        yield (
+            "partly_stale_day",
+            row,
+            days.UNMOVED.format_map(figures),
+            figures["median_move"] > days.BIG_MOVE,
+        )
     for row, day in enumerate(audited.result.days.date if arrivals else ()):
         arrived = arrivals[day].astimezone(_SHANGHAI) if audited.due[row] and day in arrivals else None
         # A file that is older than its day was generated, or has a wrong time. It cannot be a snapshot.
         if arrived and arrived.date() == day and arrived.time() < _CLOSE:
-            message = f"its bars were written or arrived at {arrived:%H:%M} in Shanghai, before the close at 15:00"
+            message = (
+                f"its bars were written or arrived at {arrived:%H:%M} in Shanghai, before the close at 15:00"
+            )
             yield "early_bars", row, message, True

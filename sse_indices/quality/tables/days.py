@@ -107,7 +107,9 @@ def figures(
     )
 
 
-def _trading_values(span: pd.DatetimeIndex, traded: pd.DatetimeIndex, rows: pd.DataFrame, market: Market) -> np.ndarray:
+def _trading_values(
+    span: pd.DatetimeIndex, traded: pd.DatetimeIndex, rows: pd.DataFrame, market: Market
+) -> np.ndarray:
     """Of each day in `traded`, from five days before `span` on. Earlier days have 0."""
     values = np.bincount(rows["session"], np.nan_to_num(rows["amount"]), len(traded))
     first = int(traded.searchsorted(span[0]))
@@ -242,7 +244,13 @@ RULES = (
         expects="the day not to repeat the day before",
     ),
     # These two only warn here. The audit holds an index for them, until later bars or an official level settle it.
-    Rule("thin_day", Severity.WARNING, is_thin, THIN, expects="the day's trading value to be near that of recent days"),
+    Rule(
+        "thin_day",
+        Severity.WARNING,
+        is_thin,
+        THIN,
+        expects="the day's trading value to be near that of recent days",
+    ),
     Rule(
         "unmoved_day",
         Severity.WARNING,

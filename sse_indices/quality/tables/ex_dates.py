@@ -118,7 +118,12 @@ RULES = (
     Rule(
         "paid_twice",
         Severity.BLOCK,
-        lambda rows: rows["repeated"] & rows["unexplained"] & (rows["reference"] < rows["prev_close"]) & ~rows["doubted"],
+        lambda rows: (
+            rows["repeated"]
+            & rows["unexplained"]
+            & (rows["reference"] < rows["prev_close"])
+            & ~rows["doubted"]
+        ),
         "equal actions on one ex-date take {last_close:.2f} to {reference:.2f}, but prev_close is"
         " {prev_close:.2f}; they look like stages of one payment",
         table="actions",

@@ -122,7 +122,8 @@ RULES = (
         "mixed_units",
         Severity.BLOCK,
         lambda rows: rows["mixed"],
-        _REPORT + "; its {mixed_column} is hundreds of times off its usual size, as in many reports of that period;"
+        _REPORT
+        + "; its {mixed_column} is hundreds of times off its usual size, as in many reports of that period;"
         " part of the table looks like 1,000s or 10,000s of CNY",
         expects="a period's reports to share one unit",
     ),

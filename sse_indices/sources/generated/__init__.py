@@ -3,8 +3,9 @@
 `stocks` companies are listed at the start; each year a few more list and a few leave. Nothing depends on
 `end` but where the simulation is cut off: a later `end` gives the same market, with more of it known.
 
-On purpose, it has what a run must warn of: missing industries and provinces, halts of months, and members that
-the committee bars without removing them. A `tidy` market has none of those, and every other kind of event.
+On purpose, it has what a run must warn of: missing industries and provinces, halts of months, large changes
+of shares, and members that the committee bars without removing them.
+A `tidy` market has none of those, and every other kind of event.
 """
 
 from __future__ import annotations

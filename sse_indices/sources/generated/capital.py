@@ -16,8 +16,18 @@ _NOTICE_DAYS = 5
 
 
 class Capital:
-    def __init__(self, streams: RandomStreams, companies: Companies, first_year: int, ledger: Ledger) -> None:
+    def __init__(
+        self,
+        streams: RandomStreams,
+        companies: Companies,
+        first_year: int,
+        ledger: Ledger,
+        tidy: bool = False,
+    ) -> None:
         self._companies, self._ledger = companies, ledger
+        # In a tidy market no change of shares moves enough weight for a warning.
+        self._steady = tidy & (companies.value > np.quantile(companies.value, 0.7))
+        self._largest_placement = 0.07 if tidy else 0.2
         young = companies.list_year >= first_year
         free = np.select(
             [companies.giant, companies.blockbuster, young],
@@ -57,7 +67,7 @@ class Capital:
         """Add one year's events, for the companies in the mask `active`."""
         self._unlock(streams, active)
         # A convertible bond adds shares in steps, each under 5% but more than that together.
-        converting = streams.happens("converting", 0.03)
+        converting = streams.happens("converting", 0.03) & ~self._steady
         self._place(streams, "spring", active, converting, "03-10", "04-25")
         if last is not None:
             self._distribute(streams, active, value / self.total, last)
@@ -72,7 +82,7 @@ class Capital:
 
     def _unlock(self, streams: RandomStreams, active: np.ndarray) -> None:
         who = active & (self._held[_LOCKED] > 0) & (self._companies.list_year < streams.year - 1)
-        who &= streams.happens("unlock", 0.5)
+        who &= streams.happens("unlock", 0.5) & ~self._steady
         freed = self._held[_LOCKED] * who
         sold = np.round(freed * streams.uniform("sold", 0.1, 0.6))
         self._held[[_FREE, _STRATEGIC, _LOCKED]] += [sold, freed - sold, -freed]
@@ -87,10 +97,10 @@ class Capital:
         first: str,
         last: str,
     ) -> None:
-        placing = active & ~converting & streams.happens(f"{season} placement", 0.035)
+        placing = active & ~converting & streams.happens(f"{season} placement", 0.035) & ~self._steady
         a_shares = self.total - self._held[_ABROAD]
         size = streams.uniform(f"{season} size")
-        self._held[_LOCKED] += np.round(a_shares * (0.005 + 0.2 * size**2)) * placing
+        self._held[_LOCKED] += np.round(a_shares * (0.005 + self._largest_placement * size**2)) * placing
         self._held[_FREE] += np.round(a_shares * (0.026 + 0.015 * size)) * (active & converting)
         self._record(placing | (active & converting), streams.trading_day(f"{season} day", first, last))
 

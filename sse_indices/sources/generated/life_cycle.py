@@ -97,6 +97,7 @@ class LifeCycle:
         first = streams.trading_day("warning day", "01-15", "12-10")
         mark = np.where(streams.happens("starred", 0.5), "*ST", "ST").astype(object)
         self._rename(who, first, mark + self._companies.stem)
+        self._halt(who & self._tidy, streams.later(first, -1), first)
         self._rename(who, streams.later(first, 260), self._companies.name)
         self._troubled_until[who] = streams.year
 

@@ -50,7 +50,7 @@ class Simulator:
     def _tell(self, first_year: int, last_year: int) -> None:
         firms, life_cycle, earliest = self._companies, self._life_cycle, first_year - HISTORY_YEARS
         accounts = Accounts(self._streams, firms, HISTORY_YEARS + 1, self._ledger)
-        capital = Capital(self._streams, firms, earliest, self._ledger)
+        capital = Capital(self._streams, firms, earliest, self._ledger, self._tidy)
         last = None
         for year in range(earliest, last_year + 1):
             streams = self._streams.during(year)
