@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import sse_indices
+from sse_indices.sources.generated import write_tables
 from sse_indices.steps import Top, figures
 from tests.pipeline.helpers import bar, folder_of
 from tests.workspaces import cli, market_tables, read
@@ -153,3 +154,17 @@ def test_the_sweep_example_draws_its_plot(clean_run, tmp_path):
         "SSE 180",
     ]
     assert (tmp_path / "sweep.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_end_hides_the_official_lists_that_are_dated_after_it(computed, clean_run, tmp_path):
+    members = sse_indices.read_workspace(computed).constituents("000010", "2023-12-08")["code"]
+    lists = pd.DataFrame({"index_code": "000010", "date": pd.Timestamp("2023-12-14"), "code": members})
+    write_tables({"official_members": lists}, tmp_path)
+    market = sse_indices.load_market([clean_run.parent / "market", tmp_path])
+
+    def on_the_list(end):
+        results = market.calculate("000010", official_members=True, end=end)
+        return set(results.constituents("000010", "2023-12-11")["code"]) == set(members)
+
+    assert on_the_list("2023-12-14")
+    assert not on_the_list("2023-12-13")

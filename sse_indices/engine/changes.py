@@ -46,7 +46,8 @@ def _of_index(ledger: MemoryLedger, code: str) -> Iterator[pd.DataFrame]:
         if ledger.base and days.replaced:
             old = ledger.base.levels(code, min(days.replaced), max(days.replaced))
             old = old[old["traded"] & old.index.isin(pd.DatetimeIndex(days.replaced))]
-        both = old.add_prefix("old_").join(new.add_prefix("new_"), how="outer").join(_events(days))
+        on_eve = ledger.members(code, days.result.days[0].date())
+        both = old.add_prefix("old_").join(new.add_prefix("new_"), how="outer").join(_events(days, on_eve))
         was, now = both["old_level"].notna(), both["new_level"].notna()
         same = np.all(
             [(both[f"new_{n}"] / both[f"old_{n}"] - 1).abs() <= _RESTATED for n in _COMPARED], axis=0
@@ -61,10 +62,11 @@ def _of_index(ledger: MemoryLedger, code: str) -> Iterator[pd.DataFrame]:
         )[~same].reset_index()
 
 
-def _events(days: PublishedDays) -> pd.DataFrame:
+def _events(days: PublishedDays, on_eve: set[str]) -> pd.DataFrame:
     """By date: the entrants, the leavers, the divisor before the day's changes, and their causes."""
     rows = {
-        day: {"entrants": entrants, "leavers": leavers} for day, entrants, leavers in _turnover(days.result)
+        day: {"entrants": entrants, "leavers": leavers}
+        for day, entrants, leavers in _turnover(days.result, on_eve)
     }
     events = pd.DataFrame.from_dict(rows, orient="index", columns=["entrants", "leavers"])
     by_day = days.journal.groupby("date")
@@ -77,15 +79,15 @@ def _events(days: PublishedDays) -> pd.DataFrame:
     return pd.DataFrame({name: each.reindex(days.levels.index) for name, each in columns.items()})
 
 
-def _turnover(result: PeriodResult) -> Iterator[tuple[pd.Timestamp, str | None, str | None]]:
-    members, codes = result.series.index_shares > 0, np.array(result.codes)
-    for row in np.flatnonzero((members[1:] != members[:-1]).any(axis=1)).tolist():
-        entrants, leavers = members[row + 1] & ~members[row], members[row] & ~members[row + 1]
-        yield (
-            result.days[row + 1],
-            " ".join(sorted(codes[entrants])) or None,
-            " ".join(sorted(codes[leavers])) or None,
-        )
+def _turnover(
+    result: PeriodResult, on_eve: set[str]
+) -> Iterator[tuple[pd.Timestamp, str | None, str | None]]:
+    """The result's own first row has the members after its review, so `on_eve` gives those before."""
+    held, codes = result.series.index_shares > 0, np.array(result.codes)
+    changed = (np.flatnonzero((held[1:] != held[:-1]).any(axis=1)) + 1).tolist()
+    for row in {1, *changed} if len(held) > 1 else ():
+        now, before = set(codes[held[row]]), on_eve if row == 1 else set(codes[held[row - 1]])
+        yield result.days[row], " ".join(sorted(now - before)) or None, " ".join(sorted(before - now)) or None
 
 
 def _causes(journal: pd.DataFrame) -> str:

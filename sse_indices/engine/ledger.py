@@ -171,6 +171,10 @@ class Ledger(ABC):
         """The date, step, cause and code of each published divisor change."""
 
     @abstractmethod
+    def members(self, index_code: str, day: date) -> set[str]:
+        """The stocks in the index on a published day."""
+
+    @abstractmethod
     def first_days_as_member(self, spans: Sequence[tuple[str, date, date]]) -> dict[str, date]:
         """By index, the first published day on which one of these stocks was a member within its span."""
 

@@ -49,8 +49,9 @@ def publish_levels(
     """Publish what is due up to `end`. A published day that nothing has outdated is never written again."""
     ledger, calculator, state = context.ledger, context.calculator, reconcile(context, index)
     due, published = first_day_due(context, index), Published(pd.DataFrame())
-    if end >= due:
-        standing = holds_of(ledger, index.code, binding=True)
+    standing = holds_of(ledger, index.code, binding=True)
+    # A range that stands as published is not stopped by a hold on later days.
+    if end >= due or any(hold.date is None for hold in standing):
         standing += _parents_holds(context, index, due, min(end, clear_through(context, standing)))
         clear, last_published = (
             clear_through(context, standing),

@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from copy import copy
 from datetime import date, datetime
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -225,6 +226,13 @@ class MemoryLedger(Ledger):
 
     def put_days(self, index_code: str, days: PublishedDays) -> None:
         self.days[index_code].append(days)
+
+    def members(self, index_code: str, day: date) -> set[str]:
+        for days in reversed(self.days[index_code]):
+            if pd.Timestamp(day) in days.levels.index:
+                shares = days.result.series.index_shares[days.result.days.get_loc(pd.Timestamp(day))]
+                return set(compress(days.result.codes, shares > 0))
+        return self.base.members(index_code, day) if self.base else set()
 
     def first_days_as_member(self, spans: Sequence[tuple[str, date, date]]) -> dict[str, date]:
         firsts = self.base.first_days_as_member(spans) if self.base else {}

@@ -85,6 +85,8 @@ _ANNOUNCED = Column("announce_date", Kind.DATE, "Day it became public", optional
 _INDUSTRY = Column("industry_code", Kind.INDUSTRY_CODE, "8-digit CSI industry code")
 # A share feed can show an issue this long before its ex-date.
 _SHOWN_EARLY = 30
+# The prices can show that an action went ex this long before the date that it is given.
+_MISDATED = 17
 # An official list can stand for a review this far back, since no review period is longer.
 _LIST_FOR_REVIEW = Usage(frozenset({Stage.SELECTION}), ("date",), days_before=400)
 
@@ -179,6 +181,7 @@ ACTIONS = Table(
     usage=Usage(
         EVERY_STAGE - {Stage.UNIVERSE},
         ("ex_date",),
+        _MISDATED,
         also=(
             Usage(EVERY_STAGE, ("ex_date",), _SHOWN_EARLY, uses.share_issues),
             Usage(frozenset({Stage.CUT_OFF, Stage.LEVELS}), ("announce_date",)),

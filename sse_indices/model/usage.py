@@ -69,7 +69,7 @@ def from_start_of_year(rows: pd.DataFrame, market: Callable[[], Market]) -> pd.D
     """A year's first holiday also ends the presuming of its earlier ones, and one in January moves the weight
     date of a review at the turn of the year."""
     days = rows["date"]
-    back = (days.dt.dayofyear - 1 + 15 * (days.dt.month == 1)).to_numpy().astype("timedelta64[D]")
+    back = (days.dt.day_of_year - 1 + 15 * (days.dt.month == 1)).to_numpy().astype("timedelta64[D]")
     return rows.assign(date=days - back)
 
 

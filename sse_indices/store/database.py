@@ -85,8 +85,10 @@ class Database:
 
     @contextmanager
     def snapshot(self) -> Iterator[Connection]:
-        """Open a connection on which all queries see the same state."""
-        with self.engine.connect().execution_options(isolation_level="REPEATABLE READ") as connection:
+        """Open a connection on which all queries see the same state, and PostgreSQL refuses any write."""
+        with self.engine.connect().execution_options(
+            isolation_level="REPEATABLE READ", postgresql_readonly=True
+        ) as connection:
             yield connection
 
     def retrying(self, work: Callable[[], T], report: Callable[[str], None]) -> T:

@@ -226,6 +226,9 @@ class PostgresLedger(Ledger):
     def journal(self, index_code: str, start: date, end: date) -> pd.DataFrame:
         return self._read(levels.read_journal, index_code, start, end)
 
+    def members(self, index_code: str, day: date) -> set[str]:
+        return self._read(levels.read_members, index_code, day)
+
     def first_days_as_member(self, spans: Sequence[tuple[str, date, date]]) -> dict[str, date]:
         return self._read(levels.first_days_as_member, spans)
 

@@ -123,6 +123,11 @@ def read_journal(connection: Connection, index_code: str, start: date, end: date
     return read_frame(connection, statement, code=index_code, start=start, end=end)
 
 
+def read_members(connection: Connection, index_code: str, day: date) -> set[str]:
+    statement = text("SELECT code FROM constituents WHERE index_code = :code AND date = :day")
+    return set(connection.scalars(statement, {"code": index_code, "day": day}))
+
+
 def first_days_as_member(connection: Connection, spans: Sequence[tuple[str, date, date]]) -> dict[str, date]:
     rows = connection.execute(
         text(

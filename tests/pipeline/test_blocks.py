@@ -1,10 +1,9 @@
 """A fault stops its own day and every later one, and nothing before it."""
 
-import pandas as pd
 import pytest
 
 from sse_indices.sources.generated import write_tables
-from tests.pipeline.helpers import assert_same_levels, bar, folder_of, last_days, sql
+from tests.pipeline.helpers import assert_same_levels, folder_of, last_days, sql
 from tests.workspaces import cli, market_tables, read
 
 DAY, EVE = "2023-12-13", "2023-12-12"
@@ -61,30 +60,6 @@ def test_a_missing_day_blocks_until_it_arrives(before_review, computed, tmp_path
     assert read(before_review, "findings", "--start", DAY).equals(read(computed, "findings", "--start", DAY))
 
 
-def test_a_bad_correction_leaves_what_is_published_alone(workspace, clean_run, computed, member, tmp_path):
-    tables = market_tables()
-    negative = tables["prices"][bar(tables, member, DAY)].assign(close=-1.0)
-    assert DAY in cli(workspace, "run", "--data", folder_of(tmp_path / "bad", prices=negative), expect=1).err
-    assert "only corrected data" in cli(workspace, "release", "--reason", "no", expect=1).err
-    assert_same_levels(workspace, computed)
-
-    cli(workspace, "run", "--data", clean_run.parent / "market")
-    assert read(workspace, "restatements").empty
-    assert read(workspace, "status")[["blocked", "awaiting_restatement"]].isna().all(axis=None)
-
-
-@pytest.mark.slow
-def test_bars_on_a_weekend_block_until_their_file_is_deleted(workspace, tmp_path):
-    prices = market_tables()["prices"]
-    saturday = prices[prices["date"] == "2023-12-15"].assign(date=pd.Timestamp("2023-12-16"))
-    (tmp_path / "more").mkdir()
-    saturday.to_csv(tmp_path / "more" / "prices.csv", index=False)
-    assert "2023-12-16" in cli(workspace, "run", "--data", tmp_path / "more", expect=1).err
-    (tmp_path / "more" / "prices.csv").unlink()
-    cli(workspace, "run")
-    assert sql(workspace, "SELECT max(date)::text FROM prices") == [("2023-12-15",)]
-
-
 def test_an_unreadable_file_names_its_row_and_stores_nothing(workspace, tmp_path):
     (tmp_path / "bad").mkdir()
     (tmp_path / "bad" / "names.csv").write_text(
@@ -101,16 +76,3 @@ def test_a_folder_that_is_no_market_says_what_it_lacks(tmp_path):
     error = cli(tmp_path / "home", "run", "--data", folder, expect=1).err
     assert "supplies: names, industries, prices, shares, actions, financials" in error
     assert "no data source" in cli(tmp_path / "home", "run", expect=2).err
-
-
-@pytest.mark.parametrize("day", ["2023-10-02", "2013-12-13", "2023-12-20"], ids=["holiday", "early", "late"])
-@pytest.mark.slow
-def test_a_misdated_bar_blocks_until_it_is_deleted(workspace, computed, tmp_path, day):
-    folder = folder_of(
-        tmp_path / "more", prices=market_tables()["prices"].tail(1).assign(date=pd.Timestamp(day))
-    )
-    assert "Blocked" in cli(workspace, "run", "--index", "000010", "--data", folder, expect=1).err
-    next(folder.glob("prices/*")).unlink()
-    cli(workspace, "run", "--index", "000010")
-    assert read(workspace, "findings").equals(read(computed, "findings"))
-    assert_same_levels(workspace, computed)

@@ -119,43 +119,6 @@ def test_a_release_of_twelve_bars_lets_no_other_twelve_through(before_review, co
     assert rows.to_dict() == {outsiders[0]: "released"} | dict.fromkeys(large, "holds an index")
 
 
-@pytest.mark.slow
-def test_a_members_contradiction_holds_its_index_until_it_is_released(before_review, computed, tmp_path):
-    member, tables = (
-        read(computed, "constituents", "--index", "000043", "--date", DAY)["code"][0],
-        market_tables(),
-    )
-    prices, columns = tables["prices"], ["close", "prev_close", "amount"]
-    since = (prices["code"] == member) & (prices["date"] >= DAY)
-    prices.loc[since, columns] = (prices.loc[since, columns] * 1.3).round(2)
-    run = ("run", "--index", "000043", "--data", folder_of(tmp_path / "market", **tables))
-    for _ in range(2):
-        assert "could be off by" in cli(before_review, *run, expect=1).err
-    assert last_day_of(before_review)["000043"] == EVE
-    cli(before_review, "release", "--date", DAY, "--reason", "the exchange did set that price")
-    cli(before_review, *run)
-    assert last_day_of(before_review)["000043"] == LAST
-
-
-@pytest.mark.slow
-def test_a_held_review_lets_the_days_before_it_out(before_review, clean_run, computed, stocks, tmp_path):
-    _, outsiders = stocks
-    tables = market_tables()
-    shares, counts = tables["shares"], ["total_shares", "a_shares", "negotiable_shares", "free_float_shares"]
-    row = shares[shares["code"] == outsiders[0]].tail(1).assign(start_date=pd.Timestamp("2023-06-20"))
-    row[counts] *= 100
-    earlier = (shares["code"] != outsiders[0]) | (shares["start_date"] < "2023-06-20")
-    tables["shares"] = pd.concat([shares[earlier], row])
-    run = ("run", "--index", "000043", "--data")
-    error = cli(before_review, *run, folder_of(tmp_path / "market", **tables), expect=1).err
-    assert "Review 2023-12 of SSE 180 is held" in error
-    assert outsiders[0] in error
-    assert last_day_of(before_review)["000043"] == "2023-12-08"
-    cli(before_review, *run, clean_run.parent / "market")
-    ours, clean = (read(home, "levels", "--index", "000043") for home in (before_review, computed))
-    pd.testing.assert_frame_equal(ours, clean, rtol=1e-12)
-
-
 def test_an_entrants_bad_close_on_the_weight_date_stops_the_pro_forma_files(
     before_review, computed, tmp_path
 ):

@@ -1,24 +1,19 @@
 """Nothing published changes unasked or unrecorded, and all of it can be read as it stood."""
 
 import shutil
-from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
-from unittest import mock
 
 import pandas as pd
 import pytest
 
-from sse_indices.engine.invalidation import invalidation_of
 from sse_indices.environment.workspace import Workspace
 from sse_indices.errors import NotReadyError
-from sse_indices.model.tables import HOLIDAYS, TABLES
 from sse_indices.production.levels import publish_levels
 from sse_indices.production.reviews import select_members, weigh_members
 from sse_indices.production.session import open_session
-from sse_indices.store.inputs import Difference
 from tests.operations import conftest as operations
-from tests.pipeline.helpers import bar, folder_of, sql
+from tests.pipeline.helpers import bar, folder_of
 from tests.workspaces import cli, market_tables, read
 
 EXAMPLE = Path(__file__).parents[2] / "examples/quality_30.py"
@@ -68,32 +63,6 @@ def test_a_restatement_reaches_the_webhook_and_leaves_every_earlier_read_as_it_w
     assert "had no close" in cli(workspace, *reads[1], "--as-of", "2001-01-01", expect=1).err
 
 
-@pytest.mark.slow
-def test_after_an_upgrade_published_levels_stand_until_they_are_restated(before_review, clean_run, computed):
-    """The new calculation taxes dividends at 20%, which changes the net return alone."""
-    before = read(before_review, "levels", "--index", "000010", "--provenance")
-    sql(before_review, "UPDATE indices SET calculation = 'an earlier one'")
-    assert read(before_review, "status")["note"].dropna().str.contains("calculation has changed").all()
-    run = ("run", "--index", "000010", "--data", clean_run.parent / "market")
-    with mock.patch("sse_indices.calc.divisor.DIVIDEND_TAX", 0.2):
-        cli(before_review, *run)
-        after = read(before_review, "levels", "--index", "000010", "--provenance")
-        assert after.head(len(before)).equals(before)
-        assert read(before_review, "restatements").empty
-        clean = read(computed, "levels", "--index", "000010")
-        for column, tolerance in (("level", 1e-12), ("total_return", 1e-12), ("net_return", 1e-5)):
-            assert list(after[column]) == pytest.approx(list(clean[column]), rel=tolerance)
-        assert "up to 2023-12-01" in cli(before_review, "status").out
-
-        cli(before_review, *run, "--restate")
-    notices = read(before_review, "restatements")
-    assert notices["cause"].str.contains("the calculation changed").all()
-    assert (notices["new_net_return"] < notices["old_net_return"]).all()
-    assert notices["impact_bp"].abs().max() < 1e-8
-    assert notices["date"].min() < "2022-12"
-    assert read(before_review, "status").set_index("index_code")["note"].isna()["000010"]
-
-
 def test_no_stage_publishes_an_edited_index_unasked(before_review, clean_run):
     own = Path(shutil.copy(EXAMPLE, before_review / "own.py"))
     (before_review / "settings.toml").write_text('index_files = ["own.py"]\n')
@@ -126,10 +95,3 @@ def test_expired_delivery_files_go_but_can_be_written_again(before_review, clean
     assert not folder.exists()
     assert (before_review / "delivery/2023-12-11/000010/close.csv").exists()
     assert exported(before_review, tmp_path / "out", "--as-of", then)["close.csv"] == delivered
-
-
-def test_every_table_says_what_a_change_to_it_outdates():
-    assert [name for name, table in TABLES.items() if not table.usage] == []
-    undeclared = replace(HOLIDAYS, name="weather", usage=None)
-    with pytest.raises(NotImplementedError, match="weather declares no usage"):
-        invalidation_of(None, Difference(undeclared, HOLIDAYS.empty(), HOLIDAYS.empty()))

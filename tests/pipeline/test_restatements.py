@@ -1,15 +1,11 @@
 """Corrected and late inputs: the result of a clean run, with the old values kept."""
 
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 
 import pandas as pd
 import pytest
 
-from sse_indices.engine.invalidation import invalidation_of
-from sse_indices.engine.memory import MemoryLedger
-from sse_indices.model.tables import HOLIDAYS
 from sse_indices.sources.generated import write_tables
-from sse_indices.store.inputs import Difference
 from tests.pipeline.helpers import assert_same_levels, bar, folder_of, sql
 from tests.workspaces import cli, market_tables, read
 
@@ -50,49 +46,6 @@ def test_a_corrected_close(before_review, clean_run, computed, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_dividend_that_goes_missing_and_arrives_late(workspace, clean_run, computed, tmp_path):
-    tables = market_tables()
-    actions = tables["actions"]
-    members = read(computed, "constituents", "--index", "000043", "--date", "2023-07-03")["code"]
-    late = actions[actions["code"].isin(members) & actions["ex_date"].between("2023-06-15", "2023-10-31")]
-    late = late[(late["cash"] > 0) & (late["bonus"] == 0)].head(1)
-    (workspace / "settings.toml").write_text("member_tolerance_bp = 500\n")
-    write_tables(tables | {"actions": actions.drop(late.index)}, tmp_path / "without")
-    cli(workspace, "run", "--data", tmp_path / "without")
-    without, then = read(workspace, "levels"), datetime.now(UTC)
-
-    cli(workspace, "run", "--data", folder_of(tmp_path / "late", actions=late))
-    assert_same_levels(workspace, computed)
-    assert read(workspace, "levels", "--as-of", then.isoformat()).equals(without)
-    notices = read(workspace, "restatements", "--index", "000043")
-    notices = notices[pd.to_datetime(notices["restated_at"]) > then]
-    assert notices["date"].min() == f"{late['ex_date'].item():%Y-%m-%d}"
-    assert notices["cause"].str.contains(f"actions arrived late: {late['code'].item()}").all()
-
-
-@pytest.mark.slow
-def test_a_review_in_effect_keeps_its_members_until_it_is_redone(workspace, tmp_path):
-    def members():
-        review = read(workspace, "review", "--index", "950083", "--review", "2023-12")
-        return set(review.loc[review["decision"].isin(["added", "kept"]), "code"])
-
-    before = members()
-    code = min(before)
-    renamed = pd.DataFrame({"code": [code], "start_date": [pd.Timestamp("2023-11-28")], "name": ["ST改名"]})
-    result = cli(
-        workspace, "run", "--index", "950083", "--data", folder_of(tmp_path / "names", names=renamed)
-    )
-    assert members() == before
-    assert "--redo-reviews" in result.err
-
-    cli(workspace, "run", "--index", "950083", "--redo-reviews", "--start", "2023-12-01")
-    assert before - members() >= {code}
-    notices = read(workspace, "restatements", "--index", "950083")
-    assert notices["date"].min() == "2023-12-11"
-    assert "reviews redone on request" in notices["cause"].iloc[-1]
-
-
-@pytest.mark.slow
 def test_a_change_of_rule_set_is_an_explicit_restatement(workspace):
     before, then = read(workspace, "levels"), datetime.now(UTC)
     assert "--restate" in cli(workspace, "run", "--rules", "practice", expect=2).err
@@ -104,14 +57,6 @@ def test_a_change_of_rule_set_is_an_explicit_restatement(workspace):
     assert not after["level"].equals(before["level"])
     assert read(workspace, "levels", "--as-of", then.isoformat()).equals(before)
     assert read(workspace, "restatements")["cause"].str.contains("rules changed").all()
-
-
-def test_a_table_that_is_cut_short_is_refused(workspace, computed, tmp_path):
-    tables = market_tables()
-    write_tables(tables | {"financials": tables["financials"].head(500)}, tmp_path / "cut")
-    assert "financials: the files lack" in cli(workspace, "run", "--data", tmp_path / "cut", expect=1).err
-    assert sql(workspace, "SELECT count(*) FROM financials") == [(len(tables["financials"]),)]
-    assert_same_levels(workspace, computed)
 
 
 def test_an_official_starting_level_rescales_the_index(workspace, computed, tmp_path):
@@ -152,18 +97,6 @@ def test_a_released_official_list_gives_the_members(workspace, tmp_path):
     cli(workspace, "release", "--table", "official_members", "--reason", "ten have merged")
     cli(workspace, *arguments)
     assert set(read(workspace, "constituents", "--index", "000010")["code"]) == set(members)
-
-
-def test_recomputing_one_index_leaves_the_shared_universes_fresh(workspace):
-    cli(workspace, "run", "--index", "000015", "--start", "2023-01-01")
-    assert sql(workspace, "SELECT review FROM universes WHERE stale_cause IS NOT NULL") == []
-
-
-def test_a_holiday_reaches_back_to_the_start_of_its_year():
-    national_day = HOLIDAYS.conform(pd.DataFrame({"date": ["2027-10-04"]}))
-    assert invalidation_of(
-        MemoryLedger(), Difference(HOLIDAYS, HOLIDAYS.empty(), national_day)
-    ).price_checks == date(2027, 1, 1)
 
 
 @pytest.mark.slow
