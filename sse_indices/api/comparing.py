@@ -44,15 +44,16 @@ def compare(
 
 
 def _performance(levels: pd.DataFrame) -> dict[str, object]:
+    sides = ("first", "second")
     returns, growth = levels.pct_change().dropna(), levels.iloc[-1] / levels.iloc[0] - 1
     return {
         "start": levels.index[0],
         "end": levels.index[-1],
-        **{f"return_{side}": growth[side] for side in levels},
+        **{f"return_{side}": growth[side] for side in sides},
         "excess_return": growth["first"] - growth["second"],
         "tracking_error": (returns["first"] - returns["second"]).std() * TRADING_DAYS**0.5,
-        **{f"volatility_{side}": returns[side].std() * TRADING_DAYS**0.5 for side in levels},
-        **{f"drawdown_{side}": drawdown(levels[side]).min() for side in levels},
+        **{f"volatility_{side}": returns[side].std() * TRADING_DAYS**0.5 for side in sides},
+        **{f"drawdown_{side}": drawdown(levels[side]).min() for side in sides},
     }
 
 

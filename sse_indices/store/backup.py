@@ -34,13 +34,13 @@ _Connection = psycopg.Connection[tuple[Any, ...]]
 
 
 def backup(workspace: Workspace, out: Path) -> None:
-    """Write one consistent snapshot to `out`. On the user's own server it holds only our schemas."""
+    """Write one consistent snapshot to `out`. On the user's own server it has only our schemas."""
     if out.exists() and not out.is_file():
         raise UsageError(f"Cannot write the backup to {out}: it is not a file.")
     with _connected(workspace) as (connection, parameters):
         # A mistyped workspace must not put an empty backup in the place of a good one.
         if not _tables(connection, only_ours=True):
-            raise NotReadyError("The database holds nothing to back up yet.")
+            raise NotReadyError("The database has nothing to back up yet.")
         options = ["--format=custom", "--compress=1", "--no-password"]
         program = str(binaries.programs() / "pg_dump")
         if workspace.database_url:
@@ -71,7 +71,7 @@ def restore(workspace: Workspace, dump: Path) -> None:
         with _script(dump) as lines:
             _execute(connection, lines)
         if not (tables := _tables(connection, only_ours=True)):
-            raise DataError(f"{dump} is a dump of some other database: it holds no table of sse-indices.")
+            raise DataError(f"{dump} is a dump of some other database: it has no table of sse-indices.")
         connection.execute(sql.SQL("ANALYZE ") + sql.SQL(", ").join(sql.Identifier(*t) for t in tables))
 
 
@@ -97,7 +97,7 @@ def _as_ordinary_role(workspace: Workspace) -> Iterator[None]:
 def _require_empty(connection: _Connection, workspace: Workspace) -> None:
     if tables := _tables(connection, only_ours=bool(workspace.database_url)):
         raise StoreError(
-            f"The database already holds tables, such as {'.'.join(tables[0])}. "
+            f"The database already has tables, such as {'.'.join(tables[0])}. "
             "Restore into a new workspace or an empty database."
         )
 

@@ -57,7 +57,7 @@ def test_embedded_round_trip_and_no_second_restore(dump, blank, tmp_path):
     assert stat.S_IMODE(dump.stat().st_mode) == 0o600
     workspace = blank(tmp_path)
     restore(workspace, dump)
-    with pytest.raises(StoreError, match="already holds tables, such as"):
+    with pytest.raises(StoreError, match="already has tables, such as"):
         restore(workspace, dump)
     assert_restored(workspace)
     assert ("notes",) in ask(workspace, TABLES)

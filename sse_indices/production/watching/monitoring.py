@@ -28,7 +28,7 @@ CALENDAR_NOTICE = pd.Timedelta(days=31)
 
 
 def day_expected(calendar: TradingCalendar, now: datetime, by: time) -> pd.Timestamp:
-    """The last trading day whose hour `by` has passed."""
+    """Return the last trading day on which the time of day `by` has passed."""
     return calendar.on_or_before(now.date()) if now.time() >= by else calendar.before(now.date())
 
 
@@ -52,7 +52,7 @@ class IndexStatus:
     holds: Sequence[Hold]
 
     def lacks(self, day: date) -> bool:
-        """An index lacks no day from before its start."""
+        """Return whether the level of `day` is missing. A day before the index starts is not."""
         return (self.start_date or date.min) <= day and (self.last_day or date.min) < day
 
     @property
@@ -107,7 +107,7 @@ def statuses(session: Session, indices: Sequence[Index], now: datetime) -> list[
 
 
 def days_without_level(session: Session, status: IndexStatus) -> pd.DatetimeIndex:
-    """Those that have prices, from the index's start on."""
+    """Return the days from the index's start on that have prices and no level yet."""
     days = session.market().price_days
     if status.last_day:
         return days[days > pd.Timestamp(status.last_day)]
@@ -133,7 +133,10 @@ def calendar_notice(calendar: TradingCalendar, day: pd.Timestamp) -> str | None:
 def compare_with_official(
     session: Session, index: Index, start: pd.Timestamp | None = None, end: pd.Timestamp | None = None
 ) -> pd.DataFrame:
-    """Daily errors for the range, by default the last level, and for earlier days whose official figure has come."""
+    """Return the daily errors against the official levels, and record a warning for each large one.
+
+    It covers the range, by default the last level, and earlier days whose official figure has since come.
+    """
     official = session.market().table("official_levels")
     official = official[official["index_code"] == index.code]
     if official.empty:

@@ -27,7 +27,7 @@ _EVERY_ROW = {
     "partial_unexpected_count": 0,
     "return_unexpected_index_query": False,
 }
-# A data source holds one batch at a time.
+# A data source takes one batch at a time.
 _ONE_AT_A_TIME = threading.RLock()
 
 
@@ -65,7 +65,7 @@ def run_suite(suite: Suite, table: pd.DataFrame) -> Validation:
                 failures.append(run.failure(rule, failing_rows(result)) if built_in else run.failures[rule])
             verdicts.append(Verdict(rule.check, rule.severity, without_rows(result)))
     if len(table) > _MANY_ROWS:
-        # The validator holds its frames in cycles, which would pile up over a long history.
+        # The validator keeps its frames in cycles, which would pile up over a long history.
         gc.collect(1)
     return Validation(failures, verdicts)
 

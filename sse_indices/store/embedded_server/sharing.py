@@ -1,6 +1,6 @@
 """Sharing one embedded PostgreSQL among the commands that use a workspace.
 
-Three file locks hold all the state. The system frees a lock when its holder dies, so none goes stale.
+Three file locks keep all the state. The system frees a lock when its owner dies, so none goes stale.
 
     gate.lock     exclusive, while a user joins or leaves
     users.lock    shared by the users; the supervisor waits to have it alone, and then stops the server
@@ -52,7 +52,7 @@ _SETTINGS = {
     "checkpoint_timeout": "15min",
     "random_page_cost": "1.1",
     "jit": "off",
-    # The default starts with the schema named after the user, which here holds the views.
+    # The default starts with the schema named after the user, which here has the views.
     "search_path": "public",
     "log_checkpoints": "off",
 }
@@ -78,7 +78,7 @@ def running(folder: Path) -> Iterator[Path]:
 
 
 class _Server:
-    """One user's hold on the server. It opens the locks anew, so threads count just as processes do."""
+    """One user's claim on the server. It opens the locks anew, so threads count just as processes do."""
 
     def __init__(self, folder: Path, stack: ExitStack) -> None:
         if (owner := folder.stat().st_uid) != os.geteuid():

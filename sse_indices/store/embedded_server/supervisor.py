@@ -111,7 +111,7 @@ def _spawn(program: str, data: Path, account: Account, *options: str) -> subproc
     path = str(data.absolute())
     if account or (sys.platform == "linux" and (len(os.fsencode(path)) > _LONGEST_PATH or "\n" in path)):
         path = _OWN_FOLDER
-    # The server lock is inheritable. Every server process is meant to hold it.
+    # The server lock is inheritable. Every server process is meant to keep it.
     return subprocess.Popen([program, "-D", path, *options], cwd=data, close_fds=False, **account)
 
 
@@ -131,8 +131,8 @@ def _account_for_root() -> Account:
 
 def _nobody(nobody: pwd.struct_passwd) -> Account:
     """The user `nobody`, with none of root's rights. Docker's default capabilities are enough for this."""
-    held = int(Path("/proc/self/status").read_text().split("CapEff:")[1].split()[0], 16)
-    if lacking := [name for name, bit in _CAPABILITIES_NEEDED.items() if not held >> bit & 1]:
+    granted = int(Path("/proc/self/status").read_text().split("CapEff:")[1].split()[0], 16)
+    if lacking := [name for name, bit in _CAPABILITIES_NEEDED.items() if not granted >> bit & 1]:
         raise OSError(f"it lacks the capabilities {', '.join(lacking)}")
     # In a group of its own, or any other process of nobody's could reach its files through /proc.
     taken = {group.gr_gid for group in grp.getgrall()} | {user.pw_gid for user in pwd.getpwall()}
@@ -170,7 +170,7 @@ def _within_reach(programs: Path, account: Account) -> Iterator[str]:
             continue
         _remove_abandoned_copies(Path(place))
         with tempfile.TemporaryDirectory(prefix=_COPY_PREFIX, dir=place) as folder:
-            # The server's processes hold this lock too. It also keeps systemd's cleaner away.
+            # The server's processes share this lock too. It also keeps systemd's cleaner away.
             lock = os.open(folder, os.O_RDONLY)
             os.set_inheritable(lock, True)
             fcntl.flock(lock, fcntl.LOCK_SH)
