@@ -7,7 +7,7 @@ import pandas as pd
 from sse_indices.calculator import Calculator
 from sse_indices.indices import BUILT_IN
 from sse_indices.model.market import MemoryMarket
-from sse_indices.production.dry_run import DryRun
+from sse_indices.engine.in_memory import MemoryRun
 from sse_indices.quality.checks import check_prices, check_table
 from sse_indices.quality.findings import row_by_row
 from sse_indices.quality.gate import Gate
@@ -102,13 +102,13 @@ class Spoilt:
             )
         faults = [finding for finding in row_by_row(found) if finding.blocks]
         calculator = Calculator(screened(market, faults), rules)
-        return Evening(self.tables, DryRun(calculator, Gate(market, faults, **settings)))
+        return Evening(self.tables, MemoryRun(calculator, Gate(market, faults, **settings)))
 
 
 @dataclass
 class Evening:
     tables: dict
-    dry_run: DryRun
+    dry_run: MemoryRun
 
     def _runs(self, code):
         return {index.code: self.dry_run.of(index) for index in BUILT_IN if code in (None, index.code)}

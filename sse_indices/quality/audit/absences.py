@@ -130,9 +130,8 @@ def _absent_for_a_day(audited: AuditedPeriod, official: Official) -> Iterator[Fi
     weights = (audited.weights * lone).sum(axis=1)
     many = (weights > _TOO_MUCH) & (lone.sum(axis=1) >= FEWEST_CONTRADICTED)
     for row in np.flatnonzero(many & audited.due).tolist():
-        if (harm := audited.at_stake(row, lone[row])) > audited.tolerance and not official.agrees(
-            row - 1, row
-        ):
+        harm = _LARGE_MOVE * weights[row]
+        if harm > audited.tolerance and not official.agrees(row - 1, row):
             message = (
                 f"{weights[row]:.1%} of the index has no fresh bar on this one day: {audited.largest(row, lone[row])}. "
                 f"Their next bars have no prev_close to show a halt. {audited.against_tolerance(harm)}"

@@ -60,7 +60,7 @@ def _unchanged_closes(audited: AuditedPeriod, official: Official) -> Iterator[Fi
         harm = _harm_if_stale(audited, row, stocks)
         if harm <= audited.tolerance:
             # A next bar with no prev_close settles all but what chance cannot explain.
-            stocks, harm = unproven[row], audited.at_stake(row, unproven[row])
+            stocks, harm = unproven[row], audited.at_stake(row, unproven[row], sure=True)
             harm *= harm > audited.tolerance and _odds_against(audited, row, stocks) > _IMPOSSIBLE
         if harm > audited.tolerance and not official.agrees(row - 1, row):
             message = (
@@ -76,7 +76,7 @@ def _harm_if_stale(audited: AuditedPeriod, row: int, stocks: np.ndarray) -> floa
     weights = audited.weights[row, stocks]
     by_trades = _MOVE_OVER_AVERAGE * abs(weights @ audited.bars.average_gap[row, stocks])
     by_market = abs(weights.sum() * audited.moves[row])
-    if (at_most := max(by_trades, audited.at_stake(row, stocks))) <= audited.tolerance:
+    if (at_most := max(by_trades, audited.at_stake(row, stocks, sure=True))) <= audited.tolerance:
         return 0.0
     odds = _odds_against(audited, row, stocks)
     if odds > _UNLIKELY:

@@ -26,7 +26,8 @@ _MANY_CONTRADICTED, FEWEST_CONTRADICTED = 0.1, 3
 _STOCKS_NAMED = 3
 _PRICE_LIMIT = 0.1
 # A stock with a stale price may have moved with the index, and by this many standard deviations on its own.
-_DEVIATIONS = 1.5
+# The second figure is for a price that is known to be stale.
+_DEVIATIONS, _DEVIATIONS_IF_SURE = 1.5, 4.0
 # Its own moves are taken to add up for at most this many trading days.
 _LONGEST = 20
 
@@ -122,7 +123,7 @@ class AuditedPeriod:
         returns = np.nan_to_num(series.prices / series.reference - 1, posinf=0)
         return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-12), returns
 
-    def at_stake(self, row: int, stocks: np.ndarray) -> float:
+    def at_stake(self, row: int, stocks: np.ndarray, *, sure: bool = False) -> float:
         """How far the level could be off on a day, if the prices of the stocks in the mask `stocks` are stale."""
         weights, starts = self.weights[row, stocks], np.minimum(self.last_fresh[row, stocks], row - 1)
         if weights.sum() <= self.least_weight:
@@ -130,7 +131,7 @@ class AuditedPeriod:
         climb = np.cumsum(np.log1p(self.moves))
         with_index = abs(weights @ np.expm1(climb[row] - climb[starts]))
         on_their_own = self._own_moves[row] * np.sqrt(weights**2 @ np.minimum(row - starts, _LONGEST))
-        return float(with_index + _DEVIATIONS * on_their_own)
+        return float(with_index + (_DEVIATIONS_IF_SURE if sure else _DEVIATIONS) * on_their_own)
 
     def verdict_on(self, row: int) -> Verdict:
         """What the next bars say of a day's closes as a whole."""
