@@ -187,8 +187,9 @@ def test_a_member_whose_bars_have_stopped_is_named(clean):
     member, tables = min(members(clean, MEGA_CAP)), market_tables()
     prices = tables["prices"]
     tables["prices"] = prices[(prices["code"] != member) | (prices["date"] <= "2023-07-03")]
-    warnings = dry_run(tables).of(MEGA_CAP).warnings
-    assert any(f"{member} has had no bar since 2023-07-03" in warning for warning in warnings)
+    run = dry_run(tables).of(MEGA_CAP)
+    assert any(f"{member} has had no bar since 2023-07-03" in warning for warning in run.warnings)
+    assert (run.holds[0].fault.check, run.holds[0].date.month) == ("no_fresh_bar", 7)
 
 
 def test_a_dividend_that_the_prices_contradict_reaches_no_review(outsiders):

@@ -18,7 +18,7 @@ from sse_indices.sources.generated import write_tables
 from tests.quality.helper import STOCK, T, reference_only, small_market, summary, write_suite
 from tests.workspaces import cli, market_tables, read
 
-MANUAL = (Path(__file__).parents[2] / "docs/suites.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs/quality.md").read_text(encoding="utf-8")
 
 
 def on_prices(scene, home, start="2019-03-01", end="2019-03-08"):

@@ -26,7 +26,7 @@ BIG_MOVE, _MOST_UNCHANGED, _MOST_UNCHANGED_IN_BIG_MOVE = 0.02, 0.2, 0.08
 _FEWEST_BARS = 30
 _UNUSABLE = ("stale_day", "broken_chain", "adjusted_prices", "ignored_actions", "day_unit")
 THIN = (
-    "the trading value is {value_ratio:.0%} of the median of the five days before; "
+    "the trading value is {value_ratio:.0%} of that of recent days; "
     "the bars look like a snapshot from before the close"
 )
 UNMOVED = (
@@ -37,9 +37,10 @@ DayFigures = pd.DataFrame | Mapping[str, np.ndarray]
 
 
 def over_recent_days(values: np.ndarray) -> np.ndarray:
-    """Each day's trading value over the median of the five days before it, or NaN if one of those has none."""
+    """Each day's trading value over the median of the five days before, or over the last day's if that is higher."""
     padded = np.append(np.full(RECENT_DAYS, np.nan), np.where(values > 0, values, np.nan))
-    return np.asarray(values / np.median(sliding_window_view(padded, RECENT_DAYS)[:-1], axis=1))
+    recent = sliding_window_view(padded, RECENT_DAYS)[:-1]
+    return np.asarray(values / np.maximum(np.median(recent, axis=1), recent[:, -1]))
 
 
 def is_thin(days: DayFigures) -> np.ndarray:
