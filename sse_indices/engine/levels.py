@@ -23,7 +23,7 @@ from sse_indices.engine.state import FindingRecord, IndexState, Provenance, reco
 from sse_indices.environment.version import code_version
 from sse_indices.errors import DataError, NotReadyError
 from sse_indices.quality.findings import Finding, Hold
-from sse_indices.quality.gate import held_for, silent_members
+from sse_indices.quality.gate import SILENT_DAYS, held_for, silent_members
 from sse_indices.review.definition import Index
 from sse_indices.review.official.basket import FloatSource
 from sse_indices.review.periods import Period
@@ -107,7 +107,7 @@ def _publish(
             published.stopped, published.error = str(error), error
             break
         audited, held = _audit(context, index, period, result, due)
-        found += audited
+        found, silent = [*found, *audited], silent_members(calculator.market, result)
         if held:
             published.stopped, last = str(HeldError.of(held[0])), calendar.before(held[0].first_day)
             if last_published > last.date():
@@ -117,8 +117,9 @@ def _publish(
                 break
             result = calculator.levels(index, period, eve, last)
         eve = publication.add(result, due, float_sources(context, index, period, result.codes))
-        reached, silent = result.days[-1].date(), silent_members(calculator.market, result)
-        published.warnings += _warnings(context, index, period, result, due, [*audited, *silent])
+        reached = result.days[-1].date()
+        newly_silent = [each for each in silent if calendar.after(each.day or date.min, SILENT_DAYS) >= due]
+        published.warnings += _warnings(context, index, period, result, due, [*audited, *newly_silent])
         if held:
             break
     # The audit's findings stay on record by their day. Silent members are those of the last day alone.
@@ -216,5 +217,7 @@ def _warnings(
         if since <= day <= last
     ]
     doubts = [doubt.message for doubt in result.doubts if doubt.day >= since]
-    odd = [f"{f.day}: {f.message}" for f in found if not f.blocks and pd.Timestamp(f.day or last) <= last]
+    odd = [
+        f"{f.day}: {f.undated_message}" for f in found if not f.blocks and pd.Timestamp(f.day or last) <= last
+    ]
     return [f"{message.rstrip('.')}." for message in (*notices, *doubts, *odd)]

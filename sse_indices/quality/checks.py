@@ -1,4 +1,4 @@
-"""The three ways in: check one reference table, a range of prices, or a whole market."""
+"""Check one reference table, a range of prices, or a whole market."""
 
 from __future__ import annotations
 

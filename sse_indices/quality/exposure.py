@@ -21,7 +21,7 @@ _PRICE_YEARS = 3
 
 
 class Exposure(NamedTuple):
-    """A fault moves the level of an index that holds its stock from `first` to `last`. For a fault that only
+    """A fault moves the level of an index that has its stock from `first` to `last`. For a fault that only
     reviews read, `last` is None. Reviews read it from `announced`, or else `first`, up to `read_until`."""
 
     fault: Finding

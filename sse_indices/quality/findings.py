@@ -58,6 +58,11 @@ class Finding:
         return self.severity is not Severity.WARNING
 
     @property
+    def undated_message(self) -> str:
+        """The message without the day that it may begin with."""
+        return self.message.removeprefix(f"{self.day}, ").removeprefix(f"{self.day}: ")
+
+    @property
     def sets_row_aside(self) -> bool:
         """A bar that contradicts an action takes that action with it, since reviews would read it too."""
         return self.sets_aside is SetAside.ROW or (self.sets_aside, self.table) == (SetAside.BARS, "actions")

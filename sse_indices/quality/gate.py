@@ -44,13 +44,12 @@ from sse_indices.review.selection import members_of
 CONTRADICTION = "member_contradiction"
 SILENT_MEMBER = "silent_member"
 # About three months of trading days.
-_SILENT_DAYS = 60
+SILENT_DAYS = 60
 
 
 def described(fault: Finding) -> str:
-    """Such as `2020-03-02, prices: 600000.SH: close 105 against ...`."""
-    message = fault.message.removeprefix(f"{fault.day}, ").removeprefix(f"{fault.day}: ")
-    return f"{fault.day or 'every day'}, {fault.table}: {message}"
+    """Return the fault in one line, such as `2020-03-02, prices: 600000.SH: close 105 against ...`."""
+    return f"{fault.day or 'every day'}, {fault.table}: {fault.undated_message}"
 
 
 class Gate:
@@ -85,7 +84,7 @@ class Gate:
     def general_holds(
         self, calculator: Calculator, index: Index, since: pd.Timestamp = BEGINNING
     ) -> list[Hold]:
-        """Those that hold the index whoever its members are. Days before `since` are settled."""
+        """Return the holds that apply whoever the members are. Days before `since` are settled."""
         first, holds = calculator.periods.first(index), []
         cut_off = calculator.market.calendar.on_or_before(first.review.cut_off)
         last_priced = calculator.market.price_days.max()
@@ -100,7 +99,7 @@ class Gate:
     def holds_in(
         self, calculator: Calculator, index: Index, period: Period, since: pd.Timestamp = BEGINNING
     ) -> list[Hold]:
-        """Those for a fault in a member of the period, whose selection must be known."""
+        """Return the holds for faults in the members of the period, whose selection must be known."""
         if not self.faults or self.strict:
             return []
         # Every stage asks again. A selection that is made anew is another object.
@@ -224,21 +223,21 @@ def _spells(calculator: Calculator, index: Index, period: Period) -> Iterator[_S
     calendar, selection = calculator.market.calendar, calculator.selection(index, period.review.name)
     opening = period.eve if period.first else period.review.effective
     added = set(selection.index[selection["decision"] == "added"])
-    held = {
+    spells = {
         code: _Spell(code, period.weight_date, opening, new=code in added) for code in members_of(selection)
     }
     for change in calculator.changes(index, period):
-        if (spell := held.pop(change.leaver or "", None)) and change.day > spell.enters:
+        if (spell := spells.pop(change.leaver or "", None)) and change.day > spell.enters:
             yield spell._replace(leaves=calendar.before(change.day))
         if change.entrant:
-            held[change.entrant] = _Spell(
+            spells[change.entrant] = _Spell(
                 change.entrant, calendar.before(change.day), max(change.day, opening)
             )
-    yield from held.values()
+    yield from spells.values()
 
 
 def _lasts_until(market: Market, exposure: Exposure, day: pd.Timestamp) -> bool:
-    """A bar that is set aside decides the stock's price until it next trades."""
+    """Return whether a fault still counts on `day`. A bar that is set aside counts until the stock next trades."""
     if exposure.last is not None and exposure.last >= day:
         return True
     if exposure.fault.sets_aside is not SetAside.BARS or exposure.fault.code is None:
@@ -263,7 +262,7 @@ def silent_members(market: Market, result: PeriodResult) -> list[Finding]:
     if not codes:
         return []
     days, (_, traded) = day_numbers(market.price_days), market.last_closes(today, codes)
-    silent = days.searchsorted(day_numbers(today)) - days.searchsorted(traded) >= _SILENT_DAYS
+    silent = days.searchsorted(day_numbers(today)) - days.searchsorted(traded) >= SILENT_DAYS
     return [
         Finding(
             PRICES.name,

@@ -123,7 +123,8 @@ def _doubt(
             return f"with the rows that were set aside it would take {taken}", ours ^ theirs
         # Their size is only a guess, and none of them comes near a seat.
         outcome.warnings.append(
-            f"With no share count, {_named(uncounted)} cannot be ranked. That moves a cut: it might take {taken}."
+            f"With no share count, {_named(uncounted)} cannot be ranked. That shifts other stocks' ranks, "
+            f"so the review might select {_named(theirs - ours)} in place of {_named(ours - theirs)}."
         )
         return None
     if period.weight_date > calculator.last_day:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from sse_indices.calculator import Calculator
+from sse_indices.engine.in_memory import MemoryRun
 from sse_indices.indices import BUILT_IN
 from sse_indices.model.market import MemoryMarket
-from sse_indices.engine.in_memory import MemoryRun
 from sse_indices.quality.checks import check_prices, check_table
 from sse_indices.quality.findings import row_by_row
 from sse_indices.quality.gate import Gate

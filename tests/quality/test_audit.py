@@ -29,7 +29,9 @@ INDEX = Index("TWENTY", "Twenty", date(2018, 12, 28), 1000, RULES, needs=())
 @pytest.fixture(scope="module")
 def sound():
     days, random = TradingCalendar().days(T("2017-11-01"), T(LAST)), np.random.default_rng(1)
-    closes = 50 * (1 + 0.007 * random.standard_normal((len(days), 40))) * np.where(days >= DAY, 1.03, 1)[:, None]
+    closes = (
+        50 * (1 + 0.007 * random.standard_normal((len(days), 40))) * np.where(days >= DAY, 1.03, 1)[:, None]
+    )
     closes, volumes = closes.round(2), random.integers(900_000, 1_100_000, closes.shape)
     prices = pd.MultiIndex.from_product([days, CODES], names=["date", "code"]).to_frame(index=False)
     prices = prices.assign(close=closes.ravel(), prev_close=np.vstack([closes[:1], closes[:-1]]).ravel())
@@ -48,7 +50,9 @@ def market(sound):
 
 def run(market, evening, released=(), index=INDEX, suspended=(), **settings):
     prices = market.tables["prices"]
-    given = screened(MemoryMarket(market.tables | {"prices": prices[prices["date"] <= evening]}), (), suspended)
+    given = screened(
+        MemoryMarket(market.tables | {"prices": prices[prices["date"] <= evening]}), (), suspended
+    )
     return MemoryRun(Calculator(given), Gate(given, (), **settings), released).of(index)
 
 
@@ -60,7 +64,9 @@ def held(*arguments, **settings):
 
 
 def releases(holds):
-    return [Release(h.fault.table, h.fault.check, h.fault.day, h.fault.code, h.fault.fingerprint) for h in holds]
+    return [
+        Release(h.fault.table, h.fault.check, h.fault.day, h.fault.code, h.fault.fingerprint) for h in holds
+    ]
 
 
 def halt(market, codes, first, resumed):
@@ -169,7 +175,9 @@ def test_small_contradictions_add_up(market):
     """Two members open 3% lower, with no action: 15 bp each."""
     prices = market.edit("prices")
     lower = prices["code"].isin(CODES[:2]) & (prices["date"] >= NEXT)
-    prices.loc[lower, ["close", "prev_close", "amount"]] = (prices[["close", "prev_close", "amount"]] * 0.97).round(2)
+    prices.loc[lower, ["close", "prev_close", "amount"]] = (
+        prices[["close", "prev_close", "amount"]] * 0.97
+    ).round(2)
     assert held(market, LAST) == (NEXT, {"summed_contradictions"})
 
 
@@ -182,12 +190,15 @@ def test_a_gap_from_the_official_level_holds_until_the_closes_are_confirmed(mark
 
 
 @pytest.mark.parametrize(
-    "factors", [{"every_count": 2}, {"free_float_shares": 3}, {"free_float_shares": 0.1}, {"free_float_shares": 0}]
+    "factors",
+    [{"every_count": 2}, {"free_float_shares": 3}, {"free_float_shares": 0.1}, {"free_float_shares": 0}],
 )
 def test_an_exact_multiple_or_a_float_of_0_is_held_once(market, factors):
     market.shares(DAY, CODES[0], **factors)
     holds = run(market, LAST).holds
-    assert {(str(hold.date), hold.fault.check, hold.fault.code) for hold in holds} >= {(DAY, "share_error", CODES[0])}
+    assert {(str(hold.date), hold.fault.check, hold.fault.code) for hold in holds} >= {
+        (DAY, "share_error", CODES[0])
+    }
     assert held(market, LAST, releases(holds[:1])) is None
 
 
@@ -235,7 +246,9 @@ def test_an_st_name_warns_unless_a_halt_bears_it_out(market):
 def test_a_review_names_an_entrant_whose_shares_jumped(market):
     market.shares("2018-11-08", CODES[30], every_count=17.3)
     warnings = run(market, LAST).warnings
-    assert any(f"review 2019-06 of Twenty may turn on doubtful figures: {CODES[30]} is added" in w for w in warnings)
+    assert any(
+        f"review 2019-06 of Twenty may turn on doubtful figures: {CODES[30]} is added" in w for w in warnings
+    )
 
 
 def test_the_figures_of_a_day(market):

@@ -144,7 +144,7 @@ def _events(
 def _entitlements(
     codes: pd.Index, marks: np.ndarray, last_days: np.ndarray, market: Market
 ) -> dict[str, np.ndarray]:
-    """All that went ex since each bar's last bar, for one share held at that last bar."""
+    """All that went ex since each bar's last bar, for one share owned at that last bar."""
     events = market.derived(entitlements).rows
     events = events[events["ex_date"] > pd.Series(last_days).min()]
     stocks = codes.get_indexer(pd.Index(events["code"]))

@@ -219,7 +219,7 @@ def rules_of(table: Table) -> tuple[Rule, ...]:
 
 
 def tables_checked_against(name: str) -> list[str]:
-    """Those in which the checks may find something else once this table has changed."""
+    """Return the tables in which the checks may find something else once this table has changed."""
     return [
         other
         for other in REFERENCE_TABLES
@@ -299,12 +299,12 @@ def _audit_for(name: str) -> Callable[[Market], Validation]:
 
 
 def table_validation(name: str, market: Market) -> Validation:
-    """Our suite's, which is run once for each market."""
+    """Return the result of our suite on a table. It is run once for each market."""
     return market.derived(_audit_for(name))
 
 
 def table_findings(name: str, market: Market) -> list[Finding]:
-    """A fault in a row that has lapsed only warns here: whether it reaches any price is not known yet."""
+    """Return a table's findings. A lapsed row only warns, until `lapsed_findings` shows that it met any price."""
     findings = []
     for failure in table_validation(name, market).failures:
         rule, rows = failure.rule, failure.rows
@@ -318,7 +318,7 @@ def table_findings(name: str, market: Market) -> list[Finding]:
 
 
 def own_findings(name: str, failure: Failure, market: Market) -> list[Finding]:
-    """Of a user's expectation, whose failing rows are as they are stored."""
+    """Return the findings of a user's expectation. `failure` has the failing rows as they are stored."""
     rows = failure.rows.assign(**_placed(name, market).loc[failure.rows.index])
     return _of_table(name, _counted(REFERENCE_TABLES[name], Failure(failure.rule, rows)), market)
 
