@@ -31,7 +31,18 @@ if TYPE_CHECKING:
 
 Day = dt.date | str
 Folder = str | PathLike[str]
-_TEXTS = ("index_code", "code", "name", "industry_code", "decision", "reason", "cause", "rule", "threshold")
+_TEXTS = (
+    "index_code",
+    "code",
+    "name",
+    "industry_code",
+    "decision",
+    "reason",
+    "cause",
+    "rule",
+    "threshold",
+    "float_source",
+)
 # Every other column is a float.
 _TYPES = dict.fromkeys(_TEXTS, "str") | {
     **dict.fromkeys(("date", "effective", "first_day", "last_day"), "datetime64[us]"),

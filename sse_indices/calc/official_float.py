@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
+from math import log
 from statistics import median
 from typing import NamedTuple
 
@@ -28,6 +29,10 @@ KEEPS_FOR = pd.Timedelta(days=400)
 BY_FREE_FLOAT = FREE_FLOAT.floating
 # The provider holds back a change of A shares that is smaller.
 _HELD_BACK = FREE_FLOAT.threshold / 100
+# A share feed shows a merger's shares up to a month after the provider counts them.
+_FEED_LAGS = pd.Timedelta(days=35)
+# A rise in the files and a later one in the feed are the same if they differ by less, as logarithms, than this part.
+_SAME_RISE = 0.25
 
 
 class Counts(NamedTuple):
@@ -36,6 +41,7 @@ class Counts(NamedTuple):
     a_shares: float
     free_float: float
     issued: float
+    negotiable: float = np.nan
 
 
 @price_free
@@ -44,7 +50,9 @@ class CountHistory:
         self._history = market.derived(share_history)
         rows = self._history.rows
         issued = rows["factor"].groupby(rows["code"]).cumprod()
-        self._counts = np.column_stack([rows["a_shares"], rows["free_float_shares"], issued])
+        self._counts = np.column_stack(
+            [rows["a_shares"], rows["free_float_shares"], issued, rows["negotiable_shares"]]
+        )
 
     def on(self, day: int, codes: Collection[str]) -> dict[str, Counts]:
         """On the day number `day`. A stock with no usable row is left out."""
@@ -63,6 +71,8 @@ class Reading:
     tier: float
     error: float
     then: Counts
+    # By what factor the files have raised its index shares since the file before, while our A shares stood still.
+    risen: float = 1.0
 
     def growth(self, now: Counts) -> float:
         """The change of A shares since the file, apart from bonus and rights issues."""
@@ -76,7 +86,7 @@ class Reading:
 
     def recounted(self, now: Counts, *, fine: bool) -> float:
         """The index shares once the provider has brought its count up to date."""
-        if abs(self.fraction / self.tier - 1) < _HELD_BACK:
+        if abs(self.fraction / self.tier - 1) < _HELD_BACK and not self._had_counted(now):
             return tiered_shares(now.a_shares, self.ratio(now) * now.a_shares, fine=fine)
         # The provider's count of A shares is not ours. It stands until ours changes, perhaps to meet it.
         if abs(self.growth(now)) < _HELD_BACK:
@@ -91,7 +101,17 @@ class Reading:
         was, is_now = self.then.free_float / self.then.a_shares, now.free_float / now.a_shares
         floor = tier_floor(self.tier, fine=FREE_FLOAT.fine_tiers(self.snapshot.day))
         ratio = was if floor < was <= self.tier else (floor + self.tier) / 2
-        return median([ratio, ratio + is_now - was, is_now])
+        # New shares that are locked up are not free, although a vendor's ratio may stay as it was.
+        then = self.then
+        whole, free = (count / now.issued * then.issued for count in (now.a_shares, now.negotiable))
+        most = (ratio * then.a_shares + max(0.0, free - then.negotiable)) / whole
+        followed = median([ratio, ratio + is_now - was, is_now])
+        return min(followed, most) if self.growth(now) >= _HELD_BACK and now.negotiable > 0 else followed
+
+    def _had_counted(self, now: Counts) -> bool:
+        """True if the file held the new shares that our data shows only now, as it does after a merger."""
+        growth = self.growth(now)
+        return growth >= _HELD_BACK and abs(log(self.risen) / log(1 + growth) - 1) < _SAME_RISE
 
     def _carried(self, now: Counts) -> float:
         return self.fraction * self.then.a_shares * now.issued / self.then.issued
@@ -106,6 +126,7 @@ class OfficialFloat:
         self._files = {day: list(files) for day, files in groupby(usable, lambda each: each.day)}
         self._days = list(self._files)
         self._readings: dict[Snapshot, dict[str, Reading] | None] = {}
+        self._alone: dict[Snapshot, dict[str, Reading] | None] = {}
 
     def days(self, first: pd.Timestamp, stop: pd.Timestamp) -> list[pd.Timestamp]:
         """The closes that have a file, from `first` to the one before `stop`."""
@@ -130,6 +151,21 @@ class OfficialFloat:
             found |= self.at_close(close, lacking)
         return found
 
+    def _with_rises(self, readings: dict[str, Reading], day: pd.Timestamp) -> dict[str, Reading]:
+        """Compare the readings of a close with those of the files just before it."""
+        earlier: dict[str, Reading] = {}
+        for close in reversed(self.days(day - _FEED_LAGS, day)):
+            for snapshot in self._files[close]:
+                earlier = (self._plain(snapshot) or {}) | earlier
+        return {
+            code: replace(reading, risen=reading.fraction / was.fraction)
+            if (was := earlier.get(code))
+            and was.fraction != reading.fraction
+            and abs(was.growth(reading.then)) < _HELD_BACK
+            else reading
+            for code, reading in readings.items()
+        }
+
     def counted(self, code: str, day: int, rule: ShareRule, fine: bool) -> float | None:
         """The stock's index shares when they are counted anew on the day number `day`, if a file has told."""
         reading = self.known_on(date_of(day), [code]).get(code) if rule.floating == BY_FREE_FLOAT else None
@@ -142,8 +178,14 @@ class OfficialFloat:
 
     def _read(self, snapshot: Snapshot) -> dict[str, Reading] | None:
         if snapshot not in self._readings:
-            self._readings[snapshot] = self._recovered(snapshot)
+            plain = self._plain(snapshot)
+            self._readings[snapshot] = plain and self._with_rises(plain, snapshot.day)
         return self._readings[snapshot]
+
+    def _plain(self, snapshot: Snapshot) -> dict[str, Reading] | None:
+        if snapshot not in self._alone:
+            self._alone[snapshot] = self._recovered(snapshot)
+        return self._alone[snapshot]
 
     def _recovered(self, snapshot: Snapshot) -> dict[str, Reading] | None:
         day, fine = snapshot.day, FREE_FLOAT.fine_tiers(snapshot.day)
@@ -157,7 +199,7 @@ class OfficialFloat:
             weights.reindex(list(counts)).to_numpy(),
             snapshot.rounding,
             np.array([prices[code] * each.a_shares for code, each in counts.items()]),
-            np.array([tiered_shares(a, free, fine=fine) / a for a, free, _ in counts.values()]),
+            np.array([tiered_shares(a, free, fine=fine) / a for a, free, *_ in counts.values()]),
             fine=fine,
         )
         if found is None:

@@ -61,6 +61,15 @@ def test_one_repeated_close_is_wrong_if_that_day_s_trades_say_so():
     assert run(MemoryMarket(tables | {"prices": bars}), CODES[:1]).last_close.total_return == approx(960)
 
 
+@pytest.mark.parametrize(("before", "opens", "impact"), [(10.1, 9.3, 35), (10, 9.3, 350), (10.1, 9.09, 455)])
+def test_a_missing_dividend_is_in_little_doubt_unless_a_stale_close_or_a_bonus_would_look_the_same(
+    before, opens, impact
+):
+    closes = {"A": [before, 10, opens], "B": [10] * 3}
+    (doubt,) = run(with_prev_closes(closes, opens={("A", 2): opens})).doubts
+    assert doubt.impact_bp == approx(impact)
+
+
 ACTIONS = {
     "cash": ({"cash": 0.2}, 9.8, 1),
     "a fen": ({"cash": 0.01}, 9.99, 1),

@@ -13,7 +13,7 @@ from sse_indices.calc.events.dating import redated
 from sse_indices.calc.events.event import SMALLEST_ISSUE
 from sse_indices.calc.events.listed import ListedEvents, listed_table
 from sse_indices.calc.events.reading import Bar, Reading, read_with
-from sse_indices.calc.events.wrong_closes import after_wrong_close
+from sse_indices.calc.events.wrong_closes import with_last_close_checked
 from sse_indices.calc.share_feed import ShareFeed
 from sse_indices.model.market import Grid, Market, price_free
 from sse_indices.model.timeline import date_of
@@ -59,7 +59,7 @@ def read_bar(market: Market, bar: Bar) -> Reading | None:
     reading = read_with(market, bar, listed)
     if reading is None or not reading.facts.disputed:
         return reading
-    return redated(market, reading) or after_wrong_close(market, reading) or reading
+    return redated(market, reading) or with_last_close_checked(market, reading)
 
 
 def read_grid(

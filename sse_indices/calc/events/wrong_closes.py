@@ -13,6 +13,7 @@ from typing import NamedTuple
 from sse_indices.calc.events.dating import listed_nearby
 from sse_indices.calc.events.event import Uncertainty
 from sse_indices.calc.events.evidence import TICK
+from sse_indices.calc.events.kinds.cash import Cash
 from sse_indices.calc.events.reading import Reading
 from sse_indices.calc.events.types import recognise
 from sse_indices.model.market import Market
@@ -33,28 +34,41 @@ class _Steps(NamedTuple):
     many: bool
     # Those whose last close merely repeated the one before, while that day's trades side with today's prev_close.
     stale: frozenset[str]
+    # Those whose last close did move, and lies nearer to that day's trades than today's prev_close does.
+    sound: frozenset[str]
 
 
-def after_wrong_close(market: Market, reading: Reading) -> Reading | None:
-    """Read a bar without its prev_close, if that shows the last close to be wrong. Return None otherwise."""
+def with_last_close_checked(market: Market, reading: Reading) -> Reading:
+    """Read a bar without its prev_close, if that shows the last close to be wrong."""
     bar, facts = reading.bar, reading.facts
     gap = abs(bar.prev_close / facts.ex_price - 1)
     confirmed = facts.growth != 1 and facts.terms.factor == 1
     if bar.halt or confirmed or facts.repeats_last_bar or gap > _LIMITS_APART * facts.limit:
-        return None
+        return reading
     steps = _steps_on(market, bar.last_day, bar.day)
     if steps.many:
         why = f"prev_close differs from the last close for {steps.stocks:,} stocks"
     elif bar.code in steps.stale:
         why = "The last close repeats the one before, and that day's trades side with prev_close"
     else:
-        return None
+        return _as_dividend(reading) if bar.code in steps.sound else reading
     said = (
         f"{why}, so the close of {date_of(bar.last_day):%Y-%m-%d} is taken to be wrong, and the difference is not "
         "reinvested. Correct that close, or add the missing action to actions."
     )
     event = replace(recognise(replace(facts, prev_close=nan)), uncertainty=Uncertainty(gap, said))
     return reading._replace(event=event, after_wrong_close=True)
+
+
+def _as_dividend(reading: Reading) -> Reading:
+    """Lessen the doubt about a missing dividend whose step the trades of both days bear out."""
+    facts, event = reading.facts, reading.event
+    if not (isinstance(event, Cash) and event.uncertainty and facts.opens_lower) or facts.terms.cash:
+        return reading
+    if Cash.may_be_bonus(facts) or not facts.favours(facts.prev_close, facts.last_close):
+        return reading
+    doubt = event.uncertainty._replace(gap=event.uncertainty.gap * facts.limit)
+    return reading._replace(event=replace(event, uncertainty=doubt))
 
 
 def _known_steps(market: Market) -> dict[int, _Steps]:
@@ -76,6 +90,8 @@ def _steps_on(market: Market, last_day: int, day: int) -> _Steps:
         average = odd["amount_last"] / odd["volume_last"]
         sides = (average - odd["prev_close"]).abs() < (average - odd["close_last"]).abs()
         stale = odd.loc[sides & (odd["close_last"] == odd["prev_close_last"]), "code"]
+        moved = (odd["close_last"] - odd["prev_close_last"]).abs() > 0
+        sound = odd.loc[moved & ~sides & average.notna(), "code"]
         many = len(odd) >= min(_MANY, max(2, _LARGE_PART * len(pairs)))
-        known[day] = _Steps(len(odd), many, frozenset(stale.tolist()))
+        known[day] = _Steps(len(odd), many, frozenset(stale.tolist()), frozenset(sound.tolist()))
     return known[day]

@@ -66,30 +66,30 @@ class OfficialFiles:
         floats, own = self._floats, self._own
         basket = replace(basket, changes=changes, counted=floats.counted if floats else None)
         counting = _Counting(reweigh, basket.weight_factors, self._fine)
-        off_cycle, ahead, last_file = [each.eve for each in basket.rebalances], MovesAhead(self.market), None
+        ahead, last_file = MovesAhead(self.market), None
         refreshed = [self.market.calendar.before(basket.refresh[1])] if basket.refresh else []
         horizon = min(self.period.end, self.market.calendar.after(self.last_day))
         for day, following in pairwise([*self._days, horizon]):
-            if day in off_cycle:
-                continue
             members = holdable(self.market, own[day]) if day in own else frozenset()
             before = _held_at(self.market, basket, day, members)
             after = before.copy()
             if floats:
-                as_reviewed = last_file is None and not any(eve < day for eve in off_cycle)
-                counting.take(after, floats.at_close(day, after.index.tolist()), as_reviewed=as_reviewed)
+                counting.take(
+                    after, floats.at_close(day, after.index.tolist()), as_reviewed=last_file is None
+                )
             if members:
                 counted = after.copy()
                 after["weight_factor"] = _factors_for(own[day], members, before, after["index_shares"])
-                reviewed = last_file is None or any(last_file <= eve < day for eve in off_cycle + refreshed)
+                reviewed = last_file is None or any(last_file <= eve < day for eve in refreshed)
                 ahead.note(day, counted, after, reviewed=reviewed)
                 last_file = day
             if not np.allclose(after, before, rtol=_NOISE, atol=0):
                 basket = _rebalanced(
                     basket, day, before, after, OFFICIAL_WEIGHTS if members else OFFICIAL_FLOAT
                 )
-            until = min([following, *(eve for eve in off_cycle if eve > day)])
-            while ahead and (offset := ahead.absorbed(basket, worked_out(self.market, basket, until), day)):
+            while ahead and (
+                offset := ahead.absorbed(basket, worked_out(self.market, basket, following), day)
+            ):
                 basket = offset
         return basket
 

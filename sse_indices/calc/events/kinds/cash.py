@@ -33,8 +33,7 @@ class Cash(CorporateEvent):
             if facts.halt or opens < ex * (1 - LARGEST_DIVIDEND) or not facts.fits(opens):
                 return None
             # Beside a listed dividend, a step that fits no round bonus is a special dividend.
-            as_bonus = ex / max(1, round(ex / opens / BONUS_STEP) * BONUS_STEP)
-            special = cash > 0 and abs(as_bonus - opens) > PRICE_TOLERANCE
+            special = cash > 0 and not cls.may_be_bonus(facts)
             gap = (ex - opens) / last * (facts.limit if special and facts.favours(opens, ex) else 1)
             return cls(opens, last - opens, 1.0, missing(cls.label, gap))
         if cash and (facts.went_ex or (not facts.has_prev_close and facts.fits(ex))):
@@ -43,6 +42,12 @@ class Cash(CorporateEvent):
             reading = f"prev_close takes off less than the {cls.label}, which is paid in full. {CORRECT_IT}"
             return cls(ex, cash, 1.0, Uncertainty((opens - ex) / last, reading))
         return None
+
+    @staticmethod
+    def may_be_bonus(facts: Evidence) -> bool:
+        """Return whether a bonus issue of a round ratio would give the step to prev_close."""
+        ex, opens = facts.ex_price, facts.prev_close
+        return abs(ex / max(1, round(ex / opens / BONUS_STEP) * BONUS_STEP) - opens) <= PRICE_TOLERANCE
 
     @classmethod
     def terms(cls, listed: Terms, statement: Statement) -> Terms:
