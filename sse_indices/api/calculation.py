@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -24,9 +25,14 @@ from sse_indices.review.definition import Index
 from sse_indices.store.queries import LEVEL_COLUMNS, names_index
 from sse_indices.store.rows import Rows
 
+_NEWEST_SHOWN = 10
+
 
 class Calculation(Results):
-    """`warnings` holds what the checks and the reviews found odd, and `holds` why any index stops early."""
+    """`warnings` says what the checks and the reviews found odd, and `holds` why any index stops early.
+
+    Of a check with many findings `warnings` has the newest and a count. `findings` has them all.
+    """
 
     def __init__(
         self,
@@ -43,7 +49,7 @@ class Calculation(Results):
         self._outcomes = {index: run.outcomes for index, run in runs.items()}
         self._periods = {index: run.results for index, run in runs.items()}
         self.holds = [hold for run in runs.values() for hold in run.holds if hold.applies_by(last_day)]
-        self.warnings = [f"{finding.table}: {finding.message}" for finding in findings]
+        self.findings, self.warnings = list(findings), _in_brief(findings)
         self.warnings += [warning for run in runs.values() for warning in run.warnings]
         if not (self.holds or any(self._periods.values())):
             raise NotReadyError(
@@ -136,6 +142,21 @@ class Calculation(Results):
     @contextmanager
     def _calculating(self, index: str) -> Iterator[tuple[Calculator, Index]]:
         yield self._calculator, self._find(index)
+
+
+def _in_brief(findings: Sequence[Finding]) -> list[str]:
+    by_check = defaultdict(list)
+    for finding in findings:
+        by_check[finding.table, finding.check].append(finding)
+    lines = []
+    for (table, check), found in by_check.items():
+        found.sort(key=lambda finding: finding.day or dt.date.max)
+        lines += [f"{table}: {finding.message}" for finding in found[-_NEWEST_SHOWN:]]
+        if older := found[:-_NEWEST_SHOWN]:
+            lines.append(
+                f"{table}: the check {check} has {len(older):,} earlier findings, which are in `findings`"
+            )
+    return lines
 
 
 def _between(parts: list[pd.DataFrame], columns: list[str], start: dt.date, end: dt.date) -> pd.DataFrame:

@@ -33,6 +33,7 @@ _HELD_BACK = FREE_FLOAT.threshold / 100
 _FEED_LAGS = pd.Timedelta(days=35)
 # A rise in the files and a later one in the feed are the same if they differ by less, as logarithms, than this part.
 _SAME_RISE = 0.25
+_REVIEWS_APART = pd.Timedelta(days=182)
 
 
 class Counts(NamedTuple):
@@ -73,6 +74,8 @@ class Reading:
     then: Counts
     # By what factor the files have raised its index shares since the file before, while our A shares stood still.
     risen: float = 1.0
+    # For a review: our counts at the review before, which is when the provider last looked at the float.
+    last_reviewed: Counts | None = None
 
     def growth(self, now: Counts) -> float:
         """The change of A shares since the file, apart from bonus and rights issues."""
@@ -98,15 +101,19 @@ class Reading:
 
         It follows a later move of the vendor's ratio, but only towards the vendor's new figure.
         """
-        was, is_now = self.then.free_float / self.then.a_shares, now.free_float / now.a_shares
         floor = tier_floor(self.tier, fine=FREE_FLOAT.fine_tiers(self.snapshot.day))
+        then = self.last_reviewed or self.then
+        if not floor < then.free_float / then.a_shares <= self.tier:
+            # The vendor did not agree with the provider at that review, so its moves since then tell nothing.
+            then = self.then
+        was, is_now = then.free_float / then.a_shares, now.free_float / now.a_shares
         ratio = was if floor < was <= self.tier else (floor + self.tier) / 2
-        # New shares that are locked up are not free, although a vendor's ratio may stay as it was.
-        then = self.then
-        whole, free = (count / now.issued * then.issued for count in (now.a_shares, now.negotiable))
-        most = (ratio * then.a_shares + max(0.0, free - then.negotiable)) / whole
         followed = median([ratio, ratio + is_now - was, is_now])
-        return min(followed, most) if self.growth(now) >= _HELD_BACK and now.negotiable > 0 else followed
+        # New shares that are locked up are not free, although a vendor's ratio may stay as it was.
+        whole, negotiable = (count / now.issued * then.issued for count in (now.a_shares, now.negotiable))
+        if whole < then.a_shares * (1 + _HELD_BACK) or not negotiable > 0:
+            return followed
+        return min(followed, (ratio * then.a_shares + max(0.0, negotiable - then.negotiable)) / whole)
 
     def _had_counted(self, now: Counts) -> bool:
         """True if the file held the new shares that our data shows only now, as it does after a merger."""
@@ -151,6 +158,15 @@ class OfficialFloat:
             found |= self.at_close(close, lacking)
         return found
 
+    def for_review(self, day: pd.Timestamp, codes: Collection[str]) -> dict[str, Reading]:
+        """Return `known_on`, to be carried by all that has changed since the provider's last review."""
+        readings = self.known_on(day, codes)
+        for code, counts in self.counts.on(int(day_numbers(day - _REVIEWS_APART)), readings).items():
+            reading = readings[code]
+            if reading.snapshot.day > day - _REVIEWS_APART:
+                readings[code] = replace(reading, last_reviewed=counts)
+        return readings
+
     def _with_rises(self, readings: dict[str, Reading], day: pd.Timestamp) -> dict[str, Reading]:
         """Compare the readings of a close with those of the files just before it."""
         earlier: dict[str, Reading] = {}
@@ -166,9 +182,15 @@ class OfficialFloat:
             for code, reading in readings.items()
         }
 
-    def counted(self, code: str, day: int, rule: ShareRule, fine: bool) -> float | None:
-        """The stock's index shares when they are counted anew on the day number `day`, if a file has told."""
-        reading = self.known_on(date_of(day), [code]).get(code) if rule.floating == BY_FREE_FLOAT else None
+    def counted(
+        self, code: str, day: int, rule: ShareRule, fine: bool, reviews: Collection[int] = ()
+    ) -> float | None:
+        """Return a stock's index shares when they are counted anew on the day number `day`, if a file has told.
+
+        `reviews` are the day numbers on which a review counts them.
+        """
+        known = self.for_review if day in reviews else self.known_on
+        reading = known(date_of(day), [code]).get(code) if rule.floating == BY_FREE_FLOAT else None
         now = self.counts.on(day, [code]).get(code) if reading else None
         return reading.recounted(now, fine=fine) if reading and now else None
 

@@ -111,6 +111,26 @@ def test_a_later_move_of_the_vendor_counts_only_towards_its_new_figure():
     assert after(0.75, 0.55) == 500_000
 
 
+@pytest.mark.parametrize(("negotiable", "tier"), [(1.0, 0.5), (1.5, 0.7)], ids=["locked up", "negotiable"])
+def test_new_shares_are_not_free_while_they_are_locked_up(negotiable, tier):
+    # 65% of a million are free, and the vendor keeps that ratio when half a million more are placed.
+    placed = shares("C", 4, 1.5 * MILLION, free=0.975 * MILLION, negotiable=negotiable * MILLION)
+    assert counted(vendor([placed], C=0.65), "C", 5, weights()) == approx(tier * 1.5 * MILLION)
+
+
+def test_a_merger_s_shares_that_a_file_shows_before_the_feed_count_once():
+    tiny = vendor([shares("G", 6, 2 * MILLION, free=0.8 * MILLION)])
+    assert counted(tiny, "G", 7, weights(1), weights(4, G=0.8)) == 800_000
+
+
+def test_a_review_takes_up_a_move_of_the_float_that_the_files_have_held_back():
+    opening = shares("H", -200, MILLION, free=0.3 * MILLION)
+    floats = OfficialFloat(with_files(vendor([opening], H=0.55), weights()))
+    number = int(day_numbers(day(5)))
+    assert floats.counted("H", number, FREE_FLOAT, True) == 300_000
+    assert floats.counted("H", number, FREE_FLOAT, True, reviews=[number]) == 600_000
+
+
 def test_an_index_weighted_by_cap_takes_the_shares_from_the_next_day():
     result = follow(with_files(vendor(B=0.45), weights()), "AB", weights=False, floats=True)
     assert held(result, "B")[:3] == [500_000, 500_000, 800_000]

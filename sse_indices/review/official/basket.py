@@ -14,6 +14,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ from sse_indices.calc.official_float import BY_FREE_FLOAT, OfficialFloat, Readin
 from sse_indices.calc.official_snapshots import Snapshot, snapshots_of
 from sse_indices.calc.period import Basket
 from sse_indices.model.market import Market
+from sse_indices.model.timeline import day_numbers
 from sse_indices.review.official.catch_up import MovesAhead
 from sse_indices.review.official.facts import float_sources_on
 from sse_indices.review.official.members import OFFICIAL_WEIGHTS, holdable
@@ -64,7 +66,9 @@ class OfficialFiles:
         # A rebalance adds and drops members by itself.
         changes = [change for change in basket.changes if change.cause != OFFICIAL_WEIGHTS]
         floats, own = self._floats, self._own
-        basket = replace(basket, changes=changes, counted=floats.counted if floats else None)
+        reviews = [int(day_numbers(day)) for day in (basket.weight_date, *(basket.refresh or ())[:1])]
+        counted = partial(floats.counted, reviews=reviews) if floats else None
+        basket = replace(basket, changes=changes, counted=counted)
         counting = _Counting(reweigh, basket.weight_factors, self._fine)
         ahead, last_file = MovesAhead(self.market), None
         refreshed = [self.market.calendar.before(basket.refresh[1])] if basket.refresh else []
@@ -78,10 +82,10 @@ class OfficialFiles:
                     after, floats.at_close(day, after.index.tolist()), as_reviewed=last_file is None
                 )
             if members:
-                counted = after.copy()
+                floated = after.copy()
                 after["weight_factor"] = _factors_for(own[day], members, before, after["index_shares"])
                 reviewed = last_file is None or any(last_file <= eve < day for eve in refreshed)
-                ahead.note(day, counted, after, reviewed=reviewed)
+                ahead.note(day, floated, after, reviewed=reviewed)
                 last_file = day
             if not np.allclose(after, before, rtol=_NOISE, atol=0):
                 basket = _rebalanced(

@@ -38,7 +38,7 @@ class OfficialFacts(Facts):
     def _readings(self) -> dict[str, Reading]:
         # Before the weight date, a file of the last close will be known by then.
         early = self.as_of < self.review.weight_date
-        return self._floats.known_on(self.as_of + pd.Timedelta(days=int(early)), self.codes.tolist())
+        return self._floats.for_review(self.as_of + pd.Timedelta(days=int(early)), self.codes.tolist())
 
     @cached_property
     def shares(self) -> pd.DataFrame:
