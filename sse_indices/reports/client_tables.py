@@ -35,13 +35,17 @@ def client_workbook(sheets: Mapping[str, Rows], t: Translator, created: date | N
     from sse_indices.reports.spreadsheet import workbook
 
     shown = {name: in_language(_with_sectors(rows), t, keywords=True) for name, rows in sheets.items()}
-    headings = {column: t.heading(column) for rows in shown.values() for column in rows.columns}
+    headings = {
+        column: heading
+        for rows in shown.values()
+        for column, heading in zip(rows.columns, t.headings(rows.columns), strict=True)
+    }
     return workbook(shown, headings=headings, created=created)
 
 
 def for_terminal(rows: Rows, t: Translator) -> Rows:
     """A table for operators, whose columns have no translation, keeps all its English headings."""
-    headings = [t.heading(column) for column in rows.columns]
+    headings = t.headings(rows.columns)
     whole = not set(headings) & set(rows.columns)
     return Rows(headings if whole else rows.columns, in_language(rows, t, keywords=True).values)
 

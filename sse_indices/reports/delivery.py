@@ -110,19 +110,25 @@ def _csv(rows: Rows) -> bytes:
     return text.getvalue().encode("utf-8-sig")
 
 
-def _is_ours(manifest: Path) -> bool:
+def _listed_in(manifest: Path) -> set[str]:
+    """The files of the delivery that a manifest vouches for, itself included. Another program's has none."""
     try:
-        return bool(json.loads(manifest.read_bytes())["producer"] == _PRODUCER)
+        content = json.loads(manifest.read_bytes())
+        return (
+            {MANIFEST, *(file["name"] for file in content["files"])}
+            if content["producer"] == _PRODUCER
+            else set()
+        )
     except (OSError, ValueError, LookupError, TypeError):
-        return False
+        return set()
 
 
 def _spare_other_files(folder: Path, names: list[str]) -> None:
-    taken = [name for name in names if (folder / name).exists()]
     # A manifest among the drafts is that of a delivery which was interrupted.
-    if taken and not _is_ours(folder / MANIFEST) and not _is_ours(folder / _DRAFTS / MANIFEST):
+    ours = _listed_in(folder / MANIFEST) | _listed_in(folder / _DRAFTS / MANIFEST)
+    if taken := [name for name in names if (folder / name).exists() and name not in ours]:
         raise UsageError(
-            f"{folder} holds {', '.join(taken)} with no manifest of an earlier export. Nothing was written. "
+            f"{folder} has {', '.join(taken)}, which no earlier export wrote. Nothing was written. "
             "Move them, or choose another folder."
         )
 

@@ -8,9 +8,11 @@ the calculation keeps in English, such as reasons, causes and names. A stored te
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from datetime import date
 from functools import cache, cached_property, lru_cache
 from importlib.resources import files
+from itertools import pairwise
 from typing import NamedTuple
 
 from sse_indices.environment.workspace import LANGUAGES
@@ -63,8 +65,12 @@ class Translator:
 
     __call__ = gettext
 
-    def heading(self, column: str) -> str:
-        return _catalogue(self.language, "columns").get(column, column)
+    def headings(self, columns: Sequence[str]) -> list[str]:
+        """An entry such as `shares value` is for a column that means something else after that neighbour."""
+        known = _catalogue(self.language, "columns")
+        return [
+            known.get(f"{left} {name}") or known.get(name, name) for left, name in pairwise(["", *columns])
+        ]
 
     def sheet(self, kind: str) -> str:
         """The name of a delivery file's sheet in the workbook."""

@@ -3,13 +3,16 @@
 import hashlib
 import json
 from datetime import date
+from unittest import mock
 
 import openpyxl
 import pandas as pd
 import pytest
 
 from sse_indices import read_workspace
+from sse_indices.errors import DataError, UsageError
 from sse_indices.model.sectors import SECTOR_NAMES
+from sse_indices.reports.delivery import write_delivery
 from tests.pipeline.helpers import bar, folder_of
 from tests.reports.checks import assert_files_give_the_levels, files_in
 from tests.workspaces import cli, market_tables, read
@@ -82,6 +85,27 @@ def test_the_manifest_vouches_for_files_that_come_out_the_same_each_time(compute
     assert member["weight"].number_format.endswith("%") and member["sector"].value in SECTOR_NAMES.values()
     exported(computed, "2023-12-08", tmp_path)
     assert contents(tmp_path) == first
+
+
+def test_a_users_own_notices_beside_an_export_of_an_earlier_release_are_spared(tmp_path):
+    manifest = {"producer": "sse-indices", "files": [{"name": "levels.csv"}]}
+    for name, text in {
+        "manifest.json": json.dumps(manifest),
+        "levels.csv": "",
+        "notices.csv": "mine",
+    }.items():
+        (tmp_path / name).write_text(text)
+    with pytest.raises(UsageError, match=r"has notices\.csv, which"):
+        write_delivery(tmp_path, date(2023, 12, 15), [], generated=False)
+    assert (tmp_path / "notices.csv").read_text() == "mine"
+
+
+def test_notices_that_cannot_be_worked_out_say_so_and_stop_no_other_file(computed, tmp_path):
+    with mock.patch("sse_indices.reports.day_tables.notices", side_effect=DataError("It has no price.")):
+        result = cli(computed, "export", "--date", "2023-07-04", "--out", tmp_path, *MEGA_CAP)
+    files = files_in(tmp_path)
+    assert files["notices"][["event", "reason"]].to_numpy().tolist() == [["unavailable", "It has no price."]]
+    assert "notices.csv lacks the rows of 000043" in result.err and len(files["open"]) == 20
 
 
 def test_other_files_and_days_are_refused(computed, tmp_path):
