@@ -27,7 +27,7 @@ from sse_indices.review.measures.averages import Averages
 from sse_indices.review.measures.facts import Facts
 from sse_indices.review.official.basket import OfficialFiles
 from sse_indices.review.official.facts import OfficialFacts, record_float_ratios, record_index_shares
-from sse_indices.review.official.given_lists import official_list
+from sse_indices.review.official.given_lists import official_list, official_lists
 from sse_indices.review.official.members import OFFICIAL_WEIGHTS, maintained_by_files
 from sse_indices.review.periods import Period, Periods
 from sse_indices.review.schedule import Review, RuleSet, next_name
@@ -228,6 +228,10 @@ class Calculator:
                 partial(self._facts_of, review, min(review.weight_date, self.last_day)),
                 partial(self._changes_before, index, period),
                 self.rule_set,
+                # Official weights bring their own changes of members.
+                official_lists(self.market, index.code, period)
+                if self.official_members and not self.official_weights
+                else {},
             )
             course = maintained_by_files(maintenance) if self.official_weights else maintenance.outcome()
             self._courses[index, review.name] = course

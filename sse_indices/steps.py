@@ -39,7 +39,7 @@ from sse_indices.review.steps.screens import (
     TopN,
 )
 from sse_indices.review.steps.seats import AllThatPass, Quotas, Top
-from sse_indices.review.steps.soundness import NoLongHalt, NoSevereLoss
+from sse_indices.review.steps.soundness import NoLongHalt, NoLoss, NoSevereLoss, NotHalted
 from sse_indices.review.steps.universe import AShares, Board, Classified, StarMarket
 from sse_indices.review.steps.weighting import GroupCap, LargestCap, LowerCap, Weighted
 from sse_indices.review.variants import vary
@@ -83,8 +83,10 @@ __all__ = [
     "LowerCap",
     "MembersOf",
     "NoLongHalt",
+    "NoLoss",
     "NoSevereLoss",
     "NoneOf",
+    "NotHalted",
     "NotMembersOf",
     "NotST",
     "OffCycle",

@@ -36,6 +36,10 @@ NAMES: dict[str, dict[str, str]] = {
         "UniverseOf": "sse_indices.review.steps.parents:UniverseOf",
     },
     "sse_indices.review.context": {"Ballot": "SelectionContext", "SelectionContext.sitting": "incumbents"},
-    "sse_indices.review.between.maintenance": {"Maintenance.roll": "selection"},
+    "sse_indices.review.between.maintenance": {
+        "Maintenance.roll": "selection",
+        "CANNOT_ENTER": "sse_indices.review.between.seating:CANNOT_ENTER",
+        "Parent": "sse_indices.review.between.following:Parent",
+    },
     "sse_indices.review.selection": {"Given": "Override", "ROLL_COLUMNS": "SELECTION_COLUMNS"},
 }

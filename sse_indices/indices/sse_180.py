@@ -11,7 +11,7 @@ from sse_indices.review.measures import figures as f
 from sse_indices.review.measures.security_status import ELEVEN_SECTORS_FROM
 from sse_indices.review.steps.screens import InTop, ToEnter
 from sse_indices.review.steps.seats import Quotas, Top
-from sse_indices.review.steps.soundness import NoLongHalt, NoSevereLoss
+from sse_indices.review.steps.soundness import NoLongHalt, NoSevereLoss, NotHalted
 from sse_indices.review.steps.universe import AShares, Classified, NotExcluded, StarMarket
 from sse_indices.review.steps.weighting import LargestCap, Weighted
 
@@ -40,27 +40,30 @@ _BY_FREE_FLOAT = Quotas(
     groups=f.sector_until_2021,
     share=f.tiered_cap,
     max_turnover=0.10,
+    overall_rank=0.10,
 )
 
+# The text says the top 18. The provider took in new listings that rank 22nd and 24th by our caps, and no 27th.
+_SEASONED = AShares(size=f.total_cap, unless_top=25)
+TRADING = ToEnter(NoLongHalt(), NotHalted())
+
 _TWO_RANKS = Rules(
-    universe=(AShares(size=f.total_cap), StarMarket(months=None), NoSevereLoss(), NotExcluded()),
-    screens=(Classified(required=False), ToEnter(NoLongHalt())),
+    universe=(_SEASONED, StarMarket(months=None), NoSevereLoss(), NotExcluded()),
+    screens=(Classified(required=False), TRADING),
     selection=_BY_FREE_FLOAT,
     weighting=Weighted(by=f.index_cap),
     reserves=ReserveList(),
     fast_entry=FastEntry(),
 )
 
-_WITH_STAR = replace(
-    _TWO_RANKS, universe=(AShares(size=f.total_cap), StarMarket(months=12), NoSevereLoss(), NotExcluded())
-)
+_WITH_STAR = replace(_TWO_RANKS, universe=(_SEASONED, StarMarket(months=12), NoSevereLoss(), NotExcluded()))
 
 _ELEVEN_SECTORS = replace(_WITH_STAR, selection=replace(_BY_FREE_FLOAT, groups=f.csi_sector))
 
 # ESG exclusions arrive as committee decisions. They bar a stock from this index, not from its universe.
 _SECTOR_NEUTRAL = Rules(
-    universe=(AShares(size=f.total_cap), StarMarket(months=12)),
-    screens=(InTop(f.trading_value, 0.90), NotExcluded(), Classified(required=False), ToEnter(NoLongHalt())),
+    universe=(_SEASONED, StarMarket(months=12)),
+    screens=(InTop(f.trading_value, 0.90), NotExcluded(), Classified(required=False), TRADING),
     selection=Top(180, by=f.total_cap, max_turnover=0.10),
     weighting=Weighted(by=f.index_cap, cap=0.10, largest_cap=LargestCap(0.40, count=5), neutral=f.csi_sector),
     reserves=ReserveList(),

@@ -1,16 +1,21 @@
-"""The `practice` rules on the long history, from the market alone. docs/accuracy.md has what they reach."""
+"""The `practice` rules on the long history. docs/accuracy.md has what they reach."""
 
 import pytest
 
-from benchmarks.accuracy import measure
-from sse_indices.indices import DIVIDEND, MEGA_CAP, SSE_180
+from benchmarks.accuracy import History
+from sse_indices.indices import A_SHARE, DIVIDEND, EQUAL_50, MEGA_CAP, SSE_50, SSE_180
 
 pytestmark = [pytest.mark.real, pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")
-def measured(history_data):
-    return measure(history_data)
+def history(history_data):
+    return History(history_data)
+
+
+@pytest.fixture(scope="module")
+def measured(history):
+    return history.measure([SSE_180, DIVIDEND, MEGA_CAP, A_SHARE])
 
 
 @pytest.mark.parametrize(
@@ -34,3 +39,14 @@ def test_sse_180s_daily_error(measured, year):
 def test_the_members_of_each_official_list(measured, index, least):
     members = measured[index].members
     assert len(members) == 8 and members.min() >= least
+
+
+def test_the_a_share_index_from_market_data_alone(measured):
+    errors = measured[A_SHARE].yearly_error.loc[2010:2020]
+    assert len(errors) == 10 and errors.max() <= 1.1 and errors.median() <= 0.5
+
+
+def test_sse_50_and_its_twin_with_official_members_and_floats(history):
+    options = {"official_members": True, "official_float": True, "end": "2020-12-31"}
+    for each in history.measure([SSE_50, EQUAL_50], **options).values():
+        assert each.yearly_error.loc[2013:2020].drop(2015).max() <= 1.1

@@ -5,7 +5,8 @@ import pytest
 
 from sse_indices.calc.holdings import Change
 from sse_indices.indices import DIVIDEND, MEGA_CAP
-from sse_indices.review.between.maintenance import Maintenance, Parent
+from sse_indices.review.between.following import Parent
+from sse_indices.review.between.maintenance import Maintenance
 from sse_indices.review.schedule import Review
 from tests.rules.helper import REVIEW, SECTORS, Stage, code, numbers, span
 

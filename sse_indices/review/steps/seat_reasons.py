@@ -22,12 +22,14 @@ class Standing(NamedTuple):
     """A candidate's place among those who compete for `seats`: in its `group`, or with None in the whole index.
 
     `buffer_ends` is the last place at which a member goes first. It is 0 where there is no buffer.
+    With `overall_counts`, the rank among all candidates counts beside the place in the group.
     """
 
     place: int
     seats: int
     group: str | None = None
     buffer_ends: int = 0
+    overall_counts: bool = False
 
     def __str__(self) -> str:
         seats = "1 seat" if self.seats == 1 else f"{self.seats} seats"
@@ -88,4 +90,6 @@ class Seating:
             return "failed a retention test"
         if standing.buffer_ends:
             return "its seat goes to a member within the buffer"
+        if standing.overall_counts:
+            return "its seat goes to a stock with a better claim in the whole ranking"
         return "its seat goes to a member that entered after the cut-off"

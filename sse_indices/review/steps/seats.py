@@ -126,6 +126,7 @@ class Quotas:
     """Seats go to `groups` in proportion to their candidates' `share`, and within a group by rank.
 
     With `buffer=(0.8, 1.2)`, newcomers within 80% of the quota and members within 120% go first.
+    `overall_rank`, from 0 to 1, is how much a stock's rank among all counts beside its place in the group.
     """
 
     count: int
@@ -135,12 +136,14 @@ class Quotas:
     buffer: tuple[float, float] | None = None
     max_turnover: float | None = None
     per_sector: None = None
+    overall_rank: float = 0.0
 
     def __post_init__(self) -> None:
         check = Arguments(self)
         check.counts("count")
         check.figures("by", "groups", "share")
         check.fractions(*check.given("max_turnover"), zero=True)
+        check.fractions("overall_rank", zero=True)
         check.require("per_sector", self.per_sector is None, "None, since the quotas limit each group")
         sound = _in_order(self.buffer) and (not self.buffer or self.buffer[0] <= 1)
         check.require("buffer", sound, "two parts of the quota, the lower first, such as (0.8, 1.2)")
@@ -156,12 +159,18 @@ class Quotas:
         queue = (position + len(table) * ~buffered).groupby(groups).rank()
         ends = {seats: part_of(seats, stay) if self.buffer else 0 for seats in quotas.tolist()}
         standings = [
-            Standing(int(place), seats, group_name(self.groups.name, label), ends[seats])
+            Standing(
+                int(place), seats, group_name(self.groups.name, label), ends[seats], bool(self.overall_rank)
+            )
             for place, seats, label in zip(position.tolist(), quota.tolist(), groups.tolist(), strict=True)
         ]
         table["standing"] = pd.Series(standings, table.index, dtype=object)
         table["tier"] = np.where(table.index.isin(context.failing), _FAILING, _BUFFERED)
-        table = table.loc[(queue / quota).sort_values(kind="stable").index]
+        order = queue / quota
+        if weight := self.overall_rank:
+            # The middle of a seat compares a small group fairly with a large one.
+            order = ((queue - 0.5) / quota) ** (1 - weight) * table["rank"] ** weight
+        table = table.loc[order.sort_values(kind="stable").index]
         table = _give_seats(context, table, self.count, self.max_turnover, {}, None)
         _record(context, table, self.by, position)
         return table

@@ -34,6 +34,16 @@ class NoSevereLoss(Screen):
         return [Verdicts("no severe loss", ~severe, profit, f"a loss of at most {self.share:.0%} of equity")]
 
 
+@dataclass(frozen=True)
+class NoLoss(Screen):
+    """Fails a stock whose last annual report shows a loss."""
+
+    def judge(self, context: SelectionContext) -> list[Verdicts]:
+        profit = context.facts.once("last annual profit", lambda facts: facts.accounts.annual("net_profit"))
+        profit = profit.reindex(context.pool)
+        return [Verdicts("no loss last year", ~(profit < 0), profit, ">= 0")]
+
+
 def _lowest_profit(facts: Facts) -> pd.Series:
     return pd.Series(np.fmin(facts.accounts.annual("net_profit"), facts.accounts.latest("net_profit")))
 
@@ -69,3 +79,22 @@ class NoLongHalt(Screen):
         found = np.flatnonzero(long.any(axis=0))
         ends = days[len(days) - 1 - long[::-1].argmax(axis=0)[found]]
         return pd.Series([f"still halted on {date_of(end):%Y-%m-%d}" for end in ends], codes[found], TEXT)
+
+
+@dataclass(frozen=True)
+class NotHalted(Screen):
+    """Fails a stock that does not trade on the day of the committee's meeting, which is taken to be `days`
+    trading days before the review takes effect. Until that day every stock passes."""
+
+    days: int = 15
+
+    def __post_init__(self) -> None:
+        Arguments(self).counts("days")
+
+    def judge(self, context: SelectionContext) -> list[Verdicts]:
+        facts, pool, market = context.facts, context.pool, whole_market(context.facts)
+        day = market.calendar.before(facts.review.effective, self.days)
+        halted = np.zeros(len(pool), dtype=bool)
+        if day <= facts.as_of and day in market.price_days:
+            halted = np.isnan(market.grid(day_numbers(pd.DatetimeIndex([day])), pool.tolist()).closes[0])
+        return [Verdicts("not halted", pd.Series(~halted, pool), threshold=f"on {day:%Y-%m-%d}")]

@@ -1,0 +1,199 @@
+"""Who takes a seat that falls vacant between reviews, and who makes room for an entrant."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import pandas as pd
+
+from sse_indices.calc.holdings import Change
+from sse_indices.review.between.fast_entry import FAST_ENTRY
+from sse_indices.review.between.term import Term
+from sse_indices.review.between.triggers import (
+    CODE_CHANGE,
+    DECISION,
+    Trigger,
+)
+from sse_indices.review.selection import members_of
+from sse_indices.review.steps.universe import STAR_PREFIXES, Board, StarMarket
+
+CANNOT_ENTER = "cannot enter"
+
+
+class Notice(NamedTuple):
+    """Something between reviews that the operator should know of."""
+
+    day: pd.Timestamp
+    message: str
+
+
+class Seats:
+    """The members as the period goes on."""
+
+    def __init__(self, term: Term) -> None:
+        self._term, self._rules = term, term.rules
+        self._members, self._left = set(members_of(term.selection)), set[str]()
+        self._successors: dict[str, str | None] = {}
+        self.changes: list[Change] = []
+        self.notices: list[Notice] = []
+        self.appointed: dict[str, pd.Timestamp] = {}
+
+    def settle(self, day: pd.Timestamp, triggers: list[Trigger]) -> None:
+        """One of a day's triggers may bring in the leaver of another, so each waits until it can act."""
+        while ready := next((t for t in triggers if t.leaver is None or t.leaver in self._members), None):
+            triggers.remove(ready)
+            if ready.leaver and ready.cause == CODE_CHANGE and ready.entrant not in self._members:
+                self._members.remove(ready.leaver)
+                self._record(Change(day, ready.leaver, ready.entrant, CODE_CHANGE))
+            elif ready.leaver:
+                self._leave(day, ready, ready.leaver)
+            elif ready.entrant and (ready.origin is None or ready.origin in self._members):
+                displaced = None if ready.cause == DECISION else self._lowest()
+                if self._admits(day, ready, ready.entrant, displaced):
+                    self._enter(day, ready, ready.entrant, displaced)
+        for trigger in (each for each in triggers if each.cause != CODE_CHANGE):
+            if trigger.leaver and trigger.entrant and self._held_a_seat(trigger.leaver, day):
+                self._succeed(day, trigger, trigger.leaver, trigger.entrant)
+            elif trigger.cause == DECISION:
+                self._note(day, trigger, f"changes no member, as {trigger.leaver} is not one")
+
+    def take_in(self, day: pd.Timestamp, arrivals: list[Trigger]) -> None:
+        """Admit the stocks that now pass the steps. Each takes the seat of one of the day's leavers, if
+        there is one: by preference the seat that it took in the parent."""
+        for trigger in arrivals:
+            entrant = str(trigger.entrant)
+            vacated = [c for c in self.changes if c.day == day and c.leaver and not c.entrant]
+            if entrant in self._members or not self._term.passes_steps(entrant, day):
+                continue
+            self._members.add(entrant)
+            if came_back := [change for change in vacated if change.leaver == entrant]:
+                self.changes.remove(came_back[0])
+            elif vacated and self._term.parents:
+                seat = next((change for change in vacated if change.leaver == trigger.origin), vacated[0])
+                self.changes[self.changes.index(seat)] = replace(seat, entrant=entrant)
+            else:
+                self.changes.append(Change(day, None, entrant, trigger.cause))
+
+    def _leave(self, day: pd.Timestamp, trigger: Trigger, leaver: str) -> None:
+        self._members.remove(leaver)
+        self._left.add(leaver)
+        reserve, named, cause = self._reserve(day), trigger.entrant, trigger.cause
+        if named and not self._admits(day, trigger, named, reserve):
+            if cause == DECISION:
+                cause = f"{cause}: {named} {CANNOT_ENTER}, as {self._obstacle(day, trigger, named)}"
+            named = None
+        if named:
+            self.appointed[named] = day
+        self._record(
+            Change(day, leaver, named or reserve, cause, self._inherits, exit_price=trigger.exit_price)
+        )
+
+    def _succeed(self, day: pd.Timestamp, trigger: Trigger, leaver: str, entrant: str) -> None:
+        """The leaver went before its successor could come, and a reserve may have its seat meanwhile."""
+        if entrant in self.appointed:
+            return
+        stand_in = self._successors.get(leaver)
+        if stand_in not in self._members or stand_in in self.appointed:
+            stand_in = self._lowest()
+        if self._admits(day, trigger, entrant, stand_in):
+            self._enter(day, trigger, entrant, stand_in)
+
+    def _enter(self, day: pd.Timestamp, trigger: Trigger, entrant: str, displaced: str | None) -> None:
+        if displaced:
+            self._members.remove(displaced)
+        self.appointed[entrant] = day
+        self._record(Change(day, displaced, entrant, trigger.cause, bool(displaced) and self._inherits))
+
+    def _record(self, change: Change) -> None:
+        self._members.update([change.entrant] if change.entrant else [])
+        if change.leaver:
+            self._successors[change.leaver] = change.entrant
+        # A stock that would enter and leave on one day is never held: its seat passes straight on.
+        came_by = [c for c in self.changes if c.entrant and (c.day, c.entrant) == (change.day, change.leaver)]
+        if not came_by:
+            self.changes.append(change)
+        elif came_by[0].leaver or change.entrant:
+            self.changes[self.changes.index(came_by[0])] = replace(came_by[0], entrant=change.entrant)
+        else:
+            self.changes.remove(came_by[0])
+
+    @property
+    def _inherits(self) -> bool:
+        return self._rules.entrants_inherit
+
+    @property
+    def _vacant(self) -> bool:
+        seats = self._rules.selection.count
+        return seats is None or len(self._members) < seats
+
+    def _held_a_seat(self, code: str, day: pd.Timestamp) -> bool:
+        """In this period or the one before. A stock that the review dropped held one until its first day."""
+        term = self._term
+        dropped = day == term.review.effective and term.selection["decision"].get(code) == "removed"
+        return code in self._left or dropped or any(change.leaver == code for change in term.earlier())
+
+    def _admits(self, day: pd.Timestamp, trigger: Trigger, entrant: str, rival: str | None) -> bool:
+        """The committee's entrant needs only to be tradable. One that comes by rule has to be eligible, and
+        larger than its `rival` for the seat. An index with no reserve list takes no acquirer or spin-off."""
+        term = self._term
+        if trigger.cause not in (DECISION, FAST_ENTRY) and self._rules.reserves is None:
+            return False
+        if obstacle := self._obstacle(day, trigger, entrant):
+            if trigger.cause == DECISION:
+                self._note(
+                    day, trigger, f"is not carried out in full: {entrant} {CANNOT_ENTER}, as {obstacle}"
+                )
+            return False
+        if trigger.cause == DECISION:
+            return True
+        if not all(step.has(entrant) for step in self._rules.steps if isinstance(step, Board)):
+            return False
+        star_waits = any(isinstance(step, StarMarket) for step in self._rules.universe)
+        if star_waits and entrant.startswith(STAR_PREFIXES):
+            return False
+        if term.eligible(pd.Index([entrant]), day, self._members - {rival}).empty:
+            return False
+        return rival is None or bool(term.size([entrant, rival], day).idxmax() == entrant)
+
+    def _obstacle(self, day: pd.Timestamp, trigger: Trigger, entrant: str) -> str | None:
+        if entrant in self._members or entrant == trigger.leaver:
+            return "it is a member already"
+        if entrant in self._term.unlisted(day):
+            return "it is not listed"
+        return None if self._term.size([entrant], day).iloc[0] > 0 else "it has no close or no share count"
+
+    def _note(self, day: pd.Timestamp, trigger: Trigger, what: str) -> None:
+        """A decision from before the effective day has had its say in the period before."""
+        if trigger.day >= self._term.review.effective:
+            named = " with ".join(filter(None, (trigger.leaver, trigger.entrant)))
+            action = "add" if not trigger.leaver else "replace" if trigger.entrant else "remove"
+            self.notices.append(Notice(day, f"The decision to {action} {named} {what}."))
+
+    def _lowest(self) -> str | None:
+        """Who makes room for an entrant: nobody while a seat is vacant, or else the lowest in the ranking."""
+        ranks = self._term.selection["rank"].reindex(sorted(self._members - self.appointed.keys())).dropna()
+        return None if self._vacant or ranks.empty else str(ranks.idxmax())
+
+    def _reserve(self, day: pd.Timestamp) -> str | None:
+        """The first eligible reserve. Once the list is spent, it goes on down the review's ranking."""
+        if self._rules.reserves is None or not self._vacant:
+            return None
+        if listed := self._on_the_next_list(day):
+            return listed
+        selection = self._term.selection
+        waiting = selection[selection["decision"].isin(["reserve", "candidate"])].drop(
+            list(self._left), errors="ignore"
+        )
+        waiting = waiting.sort_values(["decision", "rank"], ascending=[False, True])
+        eligible = self._term.eligible(waiting.index, day, self._members)
+        return None if eligible.empty else str(eligible[0])
+
+    def _on_the_next_list(self, day: pd.Timestamp) -> str | None:
+        """The best-ranked stock that the period's next official list has and the index lacks."""
+        term = self._term
+        later = [dated for dated in term.official_lists if dated >= day]
+        new = term.official_lists[min(later)] - self._members - self._left if later else frozenset[str]()
+        new -= term.unlisted(day) if new else set()
+        ranked = term.selection["rank"].reindex(sorted(new)).sort_values(kind="stable").index
+        return next((str(code) for code in ranked if term.size([code], day).iloc[0] > 0), None)
