@@ -129,6 +129,7 @@ class _Selection(_Reviews):
     stage, verb = "selection", "Selecting"
 
     def due(self) -> Iterable[list[str]]:
+        pending.share_out(self.session, self.index, self.request, self.run_id)
         return pending.selections(self.session, self.index, self.request)
 
     def work(self, keys: list[str]) -> None:

@@ -138,8 +138,10 @@ class IndexStage(Stage):
         cls, index: Index, partitions: dg.TimeWindowPartitionsDefinition, prefix: str, **options: Any
     ) -> dg.AssetsDefinition:
         key = asset_key(prefix, key_of(cls.stage, index))
+        # One family of indices is finished before the next is begun, which the second core may have done by then.
+        tags = {"dagster/priority": int(cls.stage != "selection" or bool(index.parents))}
         return stage_asset(
-            lambda c: cls(c, index), partitions, key=key, group_name=group_of(index), **options
+            lambda c: cls(c, index), partitions, key=key, group_name=group_of(index), op_tags=tags, **options
         )
 
     def before_start(self) -> dict[str, None]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -16,6 +17,7 @@ from sse_indices.engine.index_state import reconcile
 from sse_indices.engine.ledger import Ledger
 from sse_indices.engine.watermark import find_watermark
 from sse_indices.errors import NotReadyError, SseIndicesError
+from sse_indices.production import side_by_side
 from sse_indices.production.request import Request, chosen_indices, configuration_after, unseen_settings
 from sse_indices.production.session import Session
 from sse_indices.production.watching.monitoring import calendar_notice
@@ -56,6 +58,23 @@ def universes(session: Session, request: Request) -> list[str]:
     return sorted(
         {name for index in indices for name in _of_index(session, index, request, run.universes_due)}
     )
+
+
+def share_out(session: Session, index: Index, request: Request, run_id: str) -> None:
+    """Call it before an index's first stage. In a long run it starts the second core's helper, or waits for it."""
+    if run_id not in session.helpers:
+        indices, in_process = (
+            chosen_indices(session, request),
+            session.workspace.settings.executor == "in-process",
+        )
+        others = [family for family in side_by_side.families(indices) if index not in family]
+        session.helpers[run_id] = None
+        if others and in_process and (os.cpu_count() or 1) > 1:
+            due = sum(len(_of_index(session, family[0], request, run.selections_due)) for family in others)
+            if due >= side_by_side.LEAST_REVIEWS:
+                session.helpers[run_id] = side_by_side.Helper(session, others, end_of(request), run_id)
+    if helper := session.helpers[run_id]:
+        helper.claim(index)
 
 
 def selections(session: Session, index: Index, request: Request) -> Iterator[list[str]]:

@@ -35,6 +35,7 @@ from sse_indices.store.levels import index_states
 from sse_indices.store.stored_market import StoredMarket
 
 if TYPE_CHECKING:
+    from sse_indices.production.side_by_side import Helper
     from sse_indices.sources.catalog import Catalog
 
 Report = Callable[[str], None]
@@ -73,6 +74,8 @@ class Session:
         self.opened_at = datetime.now(UTC)
         self._market = StoredMarket(database.engine)
         self._versions: dict[str, int] = {}
+        # By run id: the process that works on the second core, if that run has one.
+        self.helpers: dict[str, Helper | None] = {}
         # A dry run leaves the cache of parsed files as it is.
         self.keeps_cache = True
         self._catalog: tuple[str, Catalog] | None = None
@@ -198,4 +201,9 @@ class Session:
 @contextmanager
 def open_session(workspace: Workspace, report: Report = lambda message: None) -> Iterator[Session]:
     with open_database(workspace) as database:
-        yield Session(database, report)
+        session = Session(database, report)
+        try:
+            yield session
+        finally:
+            for helper in filter(None, session.helpers.values()):
+                helper.stop()
