@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pandas.api.extensions import ExtensionArray
 
 _TEXT = frozenset({"name", "area", "province", "div_proc", "suspend_type", "l1_name", "l2_name"})
+_STRING = pd.api.types.pandas_dtype("str")
 _A_SHARE = r"6\d{5}\.SH"
 
 
@@ -32,13 +36,14 @@ class Endpoint:
         return pd.DataFrame({field: _typed(field, columns.get(field, ())) for field in wanted})
 
 
-def _typed(field: str, values: Sequence[object]) -> pd.Series | np.ndarray:
+def _typed(field: str, values: Sequence[object]) -> ExtensionArray | np.ndarray:
     given = [None if value == "" else value for value in values]
     try:
         if field.endswith("_date"):
-            return pd.to_datetime(pd.Series(given, dtype="str"), format="%Y%m%d").dt.as_unit("us")
+            days = {day: datetime.strptime(str(day), "%Y%m%d") for day in set(given) - {None}}
+            return pa.array(map(days.get, given), pa.timestamp("us")).to_numpy(zero_copy_only=False)
         if field.endswith("_code") or field in _TEXT:
-            return pd.Series(given, dtype="str")
+            return pd.array(given, dtype=_STRING)
         return np.array(given, dtype=float)
     except (TypeError, ValueError):
         raise ValueError(f"{field} has a value of the wrong kind") from None

@@ -90,9 +90,13 @@ class Mirror:
 
         So an empty answer, which the vendor also gives when it falters, never erases anything.
         """
-        held, new = self.rows(endpoint, name), pd.concat([endpoint.frame(), *fresh])
-        kept = held[~pd.MultiIndex.from_frame(held[by]).isin(pd.MultiIndex.from_frame(new[by]))]
-        rows = pd.concat([kept, new]).drop_duplicates()
+        rows = pd.concat([frame for frame in fresh if len(frame)] or [endpoint.frame()])
+        if self.has(name or endpoint.name):
+            old = self.rows(endpoint, name)
+            rows = pd.concat(
+                [old[~pd.MultiIndex.from_frame(old[by]).isin(pd.MultiIndex.from_frame(rows[by]))], rows]
+            )
+        rows = rows.drop_duplicates()
         self.store(name or endpoint.name, rows.sort_values(list(rows.columns)))
 
     def due(

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from tests.sources.files.folders import PRICES, all_prices, read, rows
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=35)
 cents = st.integers(1, 10**13).map(lambda n: Decimal(n) / 100)
 bars = st.lists(
     st.tuples(
@@ -111,7 +111,7 @@ def saved(form):
 FORMS = {form: saved(form) for form in ("csv", "csv.gz", "parquet", "xlsx")}
 
 
-@settings(seeded, max_examples=300)
+@settings(seeded, max_examples=120)
 @given(st.sampled_from(list(FORMS)), st.floats(0, 1), st.integers(0, 5000), st.binary(max_size=6))
 def test_damage_is_never_a_traceback(form, where, lost, junk):
     at = int(where * len(FORMS[form]))

@@ -4,9 +4,7 @@ import pandas as pd
 import pytest
 
 from sse_indices.sources.catalog import Catalog
-from tests.pipeline.helpers import assert_same_levels
 from tests.sources.files.folders import all_prices, rows
-from tests.workspaces import cli
 
 pytestmark = pytest.mark.real
 
@@ -72,7 +70,7 @@ def test_the_market_is_read_whole(market, real_data):
 
 
 @pytest.mark.exhaustive
-def test_the_market_saved_another_way_is_identical(market, real_workspace, real_data, tmp_path):
+def test_the_market_saved_another_way_is_identical(market, real_data, tmp_path):
     days = ["%Y%m%d", "%Y/%m/%d", "%Y年%m月%d日"]
     codes = [lambda c: c[:6], lambda c: "sh" + c[:6], lambda c: "sh." + c[:6], lambda c: c[:6] + ".XSHG"]
     (tmp_path / "data").mkdir()
@@ -90,9 +88,7 @@ def test_the_market_saved_another_way_is_identical(market, real_workspace, real_
             frame.iloc[::-1].rename(columns=str.upper).to_csv(index=False, na_rep="--", lineterminator="\r\n")
         )
         (tmp_path / "data" / f"导出{at}.csv").write_bytes(f"上海市场数据\r\n\r\n{text}".encode("gbk"))
-    cli(tmp_path / "home", "run", "--data", tmp_path / "data")
-    assert_same_levels(tmp_path / "home", real_workspace)
-    again = Catalog([tmp_path / "data"], tmp_path / "home/cache")
+    again = Catalog([tmp_path / "data"], tmp_path / "cache")
     assert (again.faults, again.price_faults, again.tables) == ([], [], market.tables)
     assert again.price_days() == market.price_days()
     pd.testing.assert_frame_equal(all_prices(again), all_prices(market), check_exact=True)

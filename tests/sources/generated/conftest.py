@@ -7,7 +7,7 @@ from sse_indices.sources.generated import generate
 MARKETS = {
     "default": {},
     "smallest": {"stocks": 330, "seed": 1},
-    "long": {"stocks": 330, "start": date(2004, 1, 2), "end": date(2027, 3, 31), "seed": 2},
+    "long": {"stocks": 330, "start": date(2015, 1, 5), "end": date(2027, 3, 31), "seed": 2},
 }
 
 

@@ -4,7 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from sse_indices.sources.tushare import client, download
+from sse_indices.model.tables import SECURITIES
+from sse_indices.sources.tushare import client, download, publish
 from tests.sources.tushare.folders import market
 from tests.sources.tushare.server import TushareServer
 
@@ -39,3 +40,20 @@ def serve(monkeypatch):
             return server
 
         yield start
+
+
+@pytest.fixture
+def skipping(monkeypatch):
+    """Leave out the downloads that a test does not look at. They are most of a first load's calls."""
+
+    def skip(*topics):
+        for topic in topics:
+            monkeypatch.setattr(download, f"download_{topic}", lambda *_: [])
+
+    return skip
+
+
+@pytest.fixture
+def prices_only(skipping, monkeypatch):
+    skipping("names", "classes", "history", "dividends", "statements", "official")
+    monkeypatch.setattr(publish, "_reference_tables", lambda *_: ({"securities": SECURITIES.empty()}, []))

@@ -45,8 +45,8 @@ def contents(folder):
     return {path.relative_to(folder): path.read_bytes() for path in visible(folder)}
 
 
-def assert_same_facts(folder, tables):
-    """Exactly the tables' facts, less those that Tushare does not carry."""
+def assert_same_facts(folder, tables, *only):
+    """Exactly the facts of all tables or `only` some, less those that Tushare does not carry."""
     carried = {name: tables[name] for name in ("securities", "names", "financials")} | {
         "prices": tables["prices"].query("volume > 0"),
         "actions": tables["actions"].query("rights == 0").drop(columns=["rights", "rights_price"]),
@@ -55,7 +55,7 @@ def assert_same_facts(folder, tables):
     # Of a stock that left before the first prices, only its listing and names are sure to be fetched.
     stocks = tables["securities"]
     gone = stocks["code"][stocks["delist_date"] <= tables["prices"]["date"].min()]
-    for name, expected in carried.items():
+    for name, expected in ((name, carried[name]) for name in only or carried):
         ignored = [] if name in ("securities", "names") else gone
         both = (read(folder, name), TABLES[name].conform(expected))
         ours, theirs = (rows[~rows["code"].isin(ignored)].reset_index(drop=True) for rows in both)

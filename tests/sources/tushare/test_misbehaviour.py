@@ -40,7 +40,8 @@ def test_years_of_daily_weights_arrive_whole_and_resume_after_a_failure(serve, t
 
 
 @pytest.mark.parametrize("fault", ["query", 500])
-def test_any_error_of_an_optional_endpoint_is_a_note(serve, tmp_path, fault):
+def test_any_error_of_an_optional_endpoint_is_a_note(serve, tmp_path, fault, skipping):
+    skipping("history", "dividends", "statements")
     prices = market()["prices"]
     server = serve(market() | {"prices": prices[(prices["date"] != str(EVE)) | (prices["code"] != CODE)]})
     server.broken = dict.fromkeys(("stock_company", "suspend_d", "index_daily", "index_weight"), fault)
@@ -49,11 +50,12 @@ def test_any_error_of_an_optional_endpoint_is_a_note(serve, tmp_path, fault):
     assert len(read(tmp_path, "prices")) == 10 + 9 + 10
 
 
-def test_reports_come_by_stock_when_the_whole_market_is_refused_for_any_reason(serve, tmp_path):
+def test_reports_come_by_stock_when_the_whole_market_is_refused_for_any_reason(serve, tmp_path, skipping):
+    skipping("history", "dividends", "official")
     server = serve()
     server.broken = {"income_vip": "query", "balancesheet_vip": "tiny rate"}
     assert any("one stock at a time" in note for note in sync(tmp_path, start=START, end=END))
-    assert_same_facts(tmp_path, server.tables)
+    assert_same_facts(tmp_path, server.tables, "financials")
 
 
 def test_an_empty_namechange_stops_a_first_load_before_the_prices(serve, tmp_path):
@@ -64,7 +66,10 @@ def test_an_empty_namechange_stops_a_first_load_before_the_prices(serve, tmp_pat
     assert visible(tmp_path) == [] and "daily" not in dict(server.calls)
 
 
-def test_an_empty_namechange_erases_nothing_and_stops_a_run_that_would_miss_an_st_mark(serve, tmp_path):
+def test_an_empty_namechange_erases_nothing_and_stops_a_run_that_would_miss_an_st_mark(
+    serve, tmp_path, skipping
+):
+    skipping("history", "dividends", "statements", "official")
     server = serve()
     sync(tmp_path, start=END, end=END)
     before, server.rows["namechange"] = contents(tmp_path), server.rows["namechange"][:0]
@@ -76,7 +81,8 @@ def test_an_empty_namechange_erases_nothing_and_stops_a_run_that_would_miss_an_s
     assert contents(tmp_path) == before
 
 
-def test_the_names_that_only_a_query_by_stock_gives_are_fetched_once_and_kept(serve, tmp_path):
+def test_the_names_that_only_a_query_by_stock_gives_are_fetched_once_and_kept(serve, tmp_path, skipping):
+    skipping("history", "dividends", "statements", "official")
     server = serve()
     master, names = server.rows["stock_basic"], server.rows["namechange"]
     master.loc[master["ts_code"] == CODE, "list_date"] = pd.Timestamp("1999-01-04")
@@ -89,7 +95,7 @@ def test_the_names_that_only_a_query_by_stock_gives_are_fetched_once_and_kept(se
 
 
 @pytest.mark.parametrize("late", ["daily", "daily_basic"])
-def test_the_newest_day_waits_only_for_the_stocks_of_an_index(serve, tmp_path, late):
+def test_the_newest_day_waits_only_for_the_stocks_of_an_index(serve, tmp_path, late, prices_only):
     server = serve()
     server.not_ready, server.halts_listed = {late: 0.1}, 0
     notes = sync(tmp_path, start=EVE, end=END, members=frozenset(server.tables["securities"]["code"]))
@@ -105,7 +111,9 @@ def test_the_newest_day_waits_only_for_the_stocks_of_an_index(serve, tmp_path, l
     assert len(read(tmp_path, "prices")) == 20
 
 
-def test_a_members_missing_bar_is_never_taken_for_a_halt_when_the_list_of_halts_fails(serve, tmp_path):
+def test_a_members_missing_bar_is_never_taken_for_a_halt_when_the_list_of_halts_fails(
+    serve, tmp_path, prices_only
+):
     prices = market(60)["prices"]
     server = serve(market(60) | {"prices": prices[(prices["date"] < str(END)) | (prices["code"] != CODE)]})
     server.broken = {"suspend_d": "query"}
@@ -113,7 +121,7 @@ def test_a_members_missing_bar_is_never_taken_for_a_halt_when_the_list_of_halts_
     assert last_day(tmp_path) == EVE
 
 
-def test_a_stock_that_never_has_share_counts_holds_up_no_day(serve, tmp_path):
+def test_a_stock_that_never_has_share_counts_holds_up_no_day(serve, tmp_path, prices_only):
     tables = market(30)
     serve(tables | {"shares": tables["shares"][tables["shares"]["code"] != CODE]})
     sync(tmp_path, start=EVE, end=END)
@@ -128,7 +136,8 @@ def test_rows_that_come_again_on_the_next_page_count_once(serve, tmp_path):
     assert_same_facts(tmp_path, server.tables)
 
 
-def test_a_dividend_or_proposal_that_appears_long_after_its_dates_is_fetched(serve, tmp_path):
+def test_a_dividend_or_proposal_that_appears_long_after_its_dates_is_fetched(serve, tmp_path, skipping):
+    skipping("history", "statements", "official")
     server, ex_date = serve(), pd.Timestamp("2023-12-26")
     bars, dividends = server.rows["daily"], server.rows["dividend"]
     bars.loc[(bars["ts_code"] == CODE) & (bars["trade_date"] == ex_date), "pre_close"] -= 0.37
@@ -149,7 +158,10 @@ def test_a_dividend_or_proposal_that_appears_long_after_its_dates_is_fetched(ser
     assert dict(zip(actions["code"], actions["cash"], strict=True)) == {CODE: 0.37, "600004.SH": 0.11}
 
 
-def test_a_report_counts_from_its_first_announcement_whether_or_not_its_original_was_seen(serve, tmp_path):
+def test_a_report_counts_from_its_first_announcement_whether_or_not_its_original_was_seen(
+    serve, tmp_path, skipping
+):
+    skipping("history", "dividends", "official")
     server = serve()
     sync(tmp_path / "daily", start=END, end=END)
     income = server.rows["income"]

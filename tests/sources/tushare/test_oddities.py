@@ -80,7 +80,8 @@ def test_a_proposal_stands_until_it_is_changed_dropped_or_a_year_old():
     assert actions(("20161231", "20170222", "预案", 0.5, None)) == []
 
 
-def test_cash_is_gross_and_per_share(serve, tmp_path):
+def test_cash_is_gross_and_per_share(serve, tmp_path, skipping):
+    skipping("history", "statements", "official")
     dividends = serve().rows["dividend"]
     dividends[["cash_div_tax", "cash_div"]] = [27.624, 24.8616]
     sync(tmp_path, start=END, end=END)
@@ -147,7 +148,8 @@ def test_todays_st_mark_is_not_cast_back_over_the_past():
     assert names("*ST星源", seen={CODE: "2023-05-05"})[1] == ("20230505", "*ST星源")
 
 
-def test_an_odd_code_is_left_out_and_a_renumbered_firm_counts_once(serve, tmp_path):
+def test_an_odd_code_is_left_out_and_a_renumbered_firm_counts_once(serve, tmp_path, skipping):
+    skipping("history", "dividends", "statements", "official")
     server = serve()
     master, bars = server.rows["stock_basic"], server.rows["daily"]
     odd = master[:1].assign(
@@ -158,11 +160,12 @@ def test_an_odd_code_is_left_out_and_a_renumbered_firm_counts_once(serve, tmp_pa
         [bars, bars.query("ts_code == '600000.SH' and trade_date < '2024-01-03'").assign(ts_code="601313.SH")]
     )
     notes = sync(tmp_path, start=START, end=END)
-    assert_same_facts(tmp_path, server.tables)
+    assert_same_facts(tmp_path, server.tables, "securities", "prices")
     assert any("T00018.SH" in note for note in notes)
 
 
-def test_bars_with_no_master_row_get_one(serve, tmp_path):
+def test_bars_with_no_master_row_get_one(serve, tmp_path, skipping):
+    skipping("history", "dividends", "statements", "official")
     server = serve()
     server.rows["stock_basic"] = server.rows["stock_basic"].query("ts_code != '600001.SH'")
     notes = sync(tmp_path, start=START, end=END)

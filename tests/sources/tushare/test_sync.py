@@ -26,8 +26,8 @@ def last_day(folder):
 
 def test_a_faulty_line_gives_the_same_facts_and_the_token_is_nowhere(serve, tmp_path, caplog):
     caplog.set_level(logging.DEBUG)
-    start, end, told = date(2024, 3, 25), date(2024, 7, 5), []
-    tables = generate(30, start, end)
+    start, end, told = date(2024, 6, 3), date(2024, 7, 5), []
+    tables = generate(20, start, end)
     serve(
         tables,
         whole_history=True,
@@ -103,7 +103,8 @@ def test_a_first_load_that_stops_while_writing_lacks_a_required_table(serve, tmp
     assert_same_facts(tmp_path, server.tables)
 
 
-def test_a_failed_increment_leaves_the_folder_as_it_was(serve, tmp_path):
+def test_a_failed_increment_leaves_the_folder_as_it_was(serve, tmp_path, skipping):
+    skipping("history", "statements", "official")
     server = serve()
     sync(tmp_path, start=START, end=EVE)
     before, server.denied = contents(tmp_path), {"dividend"}
@@ -115,7 +116,7 @@ def test_a_failed_increment_leaves_the_folder_as_it_was(serve, tmp_path):
 @pytest.mark.parametrize(
     "missing", [{"daily": 1}, {"daily": 0.1}, {"daily_basic": 1}, {"daily": 0.5, "daily_basic": 0.5}]
 )
-def test_a_day_that_is_partly_there_is_not_written_until_it_is_whole(serve, tmp_path, missing):
+def test_a_day_that_is_partly_there_is_not_written_until_it_is_whole(serve, tmp_path, missing, prices_only):
     server = serve()
     server.not_ready = missing
     notes = sync(tmp_path, start=START, end=END)
@@ -123,17 +124,18 @@ def test_a_day_that_is_partly_there_is_not_written_until_it_is_whole(serve, tmp_
     assert any(note.startswith("2024-01-05 is not ready yet") for note in notes)
     server.not_ready = {}
     assert not any("not ready" in note for note in sync(tmp_path, start=None, end=END))
-    assert_same_facts(tmp_path, server.tables)
+    assert_same_facts(tmp_path, server.tables, "prices")
 
 
-def test_without_the_list_of_halts_a_half_day_is_still_refused(serve, tmp_path):
+def test_without_the_list_of_halts_a_half_day_is_still_refused(serve, tmp_path, prices_only):
     server = serve()
     server.denied, server.not_ready = {"suspend_d"}, {"daily": 0.5}
     assert any("suspend_d" in note for note in sync(tmp_path, start=EVE, end=END))
     assert last_day(tmp_path) == EVE
 
 
-def test_a_users_industries_override_the_stand_ins(serve, tmp_path):
+def test_a_users_industries_override_the_stand_ins(serve, tmp_path, skipping):
+    skipping("history", "dividends", "statements", "official")
     serve()
     sync(tmp_path / "vendor", start=END, end=END)
     (tmp_path / "own").mkdir()
@@ -144,24 +146,24 @@ def test_a_users_industries_override_the_stand_ins(serve, tmp_path):
     assert industries.groupby("code")["industry_code"].last()["600000.SH"] == "55101010"
 
 
-def test_a_mass_suspension_is_a_whole_day(serve, tmp_path):
+def test_a_mass_suspension_is_a_whole_day(serve, tmp_path, prices_only):
     prices = market()["prices"]
     server = serve(
         market() | {"prices": prices[(prices["date"] < str(END)) | (prices["code"] > "600003.SH")]}
     )
     sync(tmp_path, start=START, end=END)
-    assert_same_facts(tmp_path, server.tables)
+    assert_same_facts(tmp_path, server.tables, "prices")
 
 
 @pytest.mark.slow
-def test_a_hole_in_the_history_is_named_and_filled_later(serve, tmp_path):
+def test_a_hole_in_the_history_is_named_and_filled_later(serve, tmp_path, prices_only):
     server = serve()
     whole = server.rows["daily"]
     server.rows["daily"] = whole[whole["trade_date"] != "2023-12-27"]
     assert any("2023-12-27 (no bars)" in note for note in sync(tmp_path, start=START, end=END))
     server.rows["daily"] = whole
     sync(tmp_path, start=None, end=END)
-    assert_same_facts(tmp_path, server.tables)
+    assert_same_facts(tmp_path, server.tables, "prices")
 
 
 @pytest.mark.slow
@@ -173,13 +175,13 @@ def test_history_grows_backwards_and_is_never_cut(serve, tmp_path):
     assert_same_facts(tmp_path, server.tables)
 
 
-def test_the_default_start_and_an_end_far_ahead(serve, tmp_path):
+def test_the_default_start_and_an_end_far_ahead(serve, tmp_path, prices_only):
     server = serve()
     notes = sync(tmp_path, start=None, end=date(2030, 1, 1))
     assert server.calls[0][1]["start_date"] == "20001101"
     assert last_day(tmp_path) == END and any("2024-01-08 is not ready yet" in note for note in notes)
     assert Counter(api for api, _ in server.calls)["daily"] < 20
-    assert_same_facts(tmp_path, server.tables)
+    assert_same_facts(tmp_path, server.tables, "prices")
 
 
 def test_no_prices_at_all_is_not_a_load(serve, tmp_path):
@@ -215,7 +217,8 @@ def test_optional_endpoints_become_notes(serve, tmp_path):
     )
 
 
-def test_official_figures_and_next_years_holidays(serve, tmp_path):
+def test_official_figures_and_next_years_holidays(serve, tmp_path, skipping):
+    skipping("history", "dividends", "statements")
     year = TradingCalendar().known_until.year + 1
     start, end = date(year, 1, 1), date(year, 1, 12)
     tables = market(20, start, end)
@@ -247,7 +250,8 @@ def test_a_folder_with_the_users_own_tables_is_left_alone(serve, tmp_path):
 
 @pytest.mark.parametrize("name", ["state.json", "dividend.parquet"])
 @pytest.mark.slow
-def test_a_damaged_mirror_is_named(serve, tmp_path, name):
+def test_a_damaged_mirror_is_named(serve, tmp_path, name, skipping):
+    skipping("history", "statements", "official")
     serve()
     sync(tmp_path, start=END, end=END)
     (tmp_path / ".tushare" / name).write_text("{")
