@@ -1,4 +1,4 @@
-"""China Securities Index's own downloads as a source: weights, members, levels and industries. See docs/csindex.md."""
+"""China Securities Index's own downloads as a source: weights, members, levels and industries. See docs/data.md."""
 
 from sse_indices.sources.csindex.download import fetch
 

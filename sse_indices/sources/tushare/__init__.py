@@ -1,4 +1,4 @@
-"""Tushare Pro as a source: keeps a data folder in step with the vendor. See docs/tushare.md."""
+"""Tushare Pro as a source: keeps a data folder in step with the vendor. See docs/data.md."""
 
 from sse_indices.sources.tushare.download import fetch, sync
 

@@ -2,21 +2,22 @@
 
 from pathlib import Path
 
-import pytest
-
-from sse_indices.model.tables import TABLES
+from sse_indices.model.tables import EVENT_TYPES, TABLES
 from sse_indices.sources.files.vendors import VENDOR_LAYOUTS
 
-DOCS = Path(__file__).parents[3] / "docs"
-PAGE, VENDORS = ((DOCS / name).read_text(encoding="utf-8") for name in ("data.md", "vendors.md"))
+PAGE = (Path(__file__).parents[3] / "docs/reference/tables.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", TABLES)
-def test_every_column_is_described(name):
-    section = PAGE.split(f"### `{name}`\n")[1].split("\n#")[0]
-    for column in TABLES[name].columns:
-        assert f"| `{column.name}`{'?' * column.optional} |" in section
+def test_every_table_has_its_columns_and_key():
+    for name, table in TABLES.items():
+        columns = (
+            f"{'**' * (c.name in table.key)}{c.name}{'**' * (c.name in table.key)}{'?' * c.optional}"
+            for c in table.columns
+        )
+        assert f"| `{name}` | {', '.join(columns)} |" in PAGE
 
 
-def test_every_layout_is_listed():
-    assert [layout.name for layout in VENDOR_LAYOUTS if layout.name not in VENDORS] == []
+def test_every_layout_and_event_type_is_listed():
+    assert [
+        name for name in (*(layout.name for layout in VENDOR_LAYOUTS), *EVENT_TYPES) if name not in PAGE
+    ] == []
