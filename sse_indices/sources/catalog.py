@@ -1,4 +1,4 @@
-"""What a list of data folders holds: the input tables, merged, and an account of every file."""
+"""What a list of data folders contains: the input tables, merged, and an account of every file."""
 
 from __future__ import annotations
 
@@ -55,9 +55,9 @@ class FileReport:
 
 
 class Catalog:
-    """Later folders override earlier ones row by row. Each file is parsed once and kept in `cache`.
+    """The merged tables of some folders, of which later ones override earlier ones row by row.
 
-    With `read_only` the cache is used, but neither locked nor changed, as a dry run needs.
+    Each file is parsed once and kept in `cache`. With `read_only`, as for a dry run, that folder is not changed.
 
     Bad content is collected, not raised, and a faulty row is left out of its table:
 
@@ -115,7 +115,7 @@ class Catalog:
         self.notes = [*_notes(sheets), *self.odd_row_notes, *_idle_mappings(mappings, self.files)]
 
     def stock_faults_from(self, first_day: date | None) -> list[Fault]:
-        """`stock_faults`, for a caller that holds prices from `first_day`, which the folders may no longer have.
+        """`stock_faults`, for a caller that has stored prices from `first_day`, which the folders may no longer have.
 
         A row that was replaced before the folders' first price may be needed for those older prices.
         """

@@ -19,7 +19,7 @@ from sse_indices.errors import UsageError
 
 @dataclass(frozen=True)
 class FetchRequest:
-    """`start` is the first day wanted. None means: carry on from what the folder holds."""
+    """`start` is the first day wanted. None means: carry on from what the folder has."""
 
     folder: Path
     start: date | None

@@ -34,7 +34,7 @@ class Record:
 
 @dataclass
 class State:
-    """It only saves requests and work. Without it, the tables are made again from the files."""
+    """What has been asked for and read. If it is lost, the tables are made again from the files."""
 
     records: defaultdict[str, Record] = field(default_factory=lambda: defaultdict(Record))
     # Until when the site, and its separate file host, are left alone after turning us away.

@@ -72,7 +72,7 @@ class Client:
         self._http.close()
 
     def ask(self, query: Query, etag: str = "") -> Reply | None:
-        """None if the file is still the one that came with `etag`."""
+        """Send one request. Returns None if the file is still the one that came with `etag`."""
         if self.polite and self._requests:
             time.sleep(_PAUSE_SECONDS)
         self._requests += 1

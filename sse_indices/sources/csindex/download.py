@@ -36,7 +36,7 @@ _MOST_SITE_REQUESTS = 24
 
 
 def fetch(request: FetchRequest) -> list[str]:
-    """Whatever arrived is published before a failure is raised."""
+    """Fetch what is due. Whatever arrived is written to the tables before a failure is raised."""
     folder = request.folder
     try:
         (folder / FOLDER).mkdir(parents=True, exist_ok=True)

@@ -116,7 +116,7 @@ class Industries(Offer):
         return None
 
     def merge(self, held: pd.DataFrame, rows: pd.DataFrame, fetched: datetime) -> pd.DataFrame:
-        """The first file holds on all dates. A later change counts from the day it was seen, so the past stands."""
+        """The first file applies to all dates. A later change counts from the day it was seen, so the past stands."""
         if held.empty:
             return rows
         day = pd.Timestamp(fetched.date())

@@ -20,7 +20,7 @@ def publish(archive: Archive, folder: Path) -> list[str]:
     faults, known = [], offers_for(PUBLISHED)
     for table in dict.fromkeys(offer.table for offer in known):
         offers = [offer for offer in known if offer.table is table]
-        # Unlike the published table, this one may hold a total return whose price level has yet to come.
+        # Unlike the published table, this one may have a total return whose price level has yet to come.
         working = archive.home / f"{table.name}.parquet"
         rows = held = _held(archive, working, table, offers)
         for offer in offers:

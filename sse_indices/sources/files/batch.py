@@ -23,7 +23,7 @@ from sse_indices.sources.files.streams import DAILY, FEEDS, STREAMS, arrow_type,
 
 @dataclass
 class Tally:
-    """What became of one sheet's rows. `faults` holds its odd rows too, each by its row and cause."""
+    """What became of one sheet's rows. `faults` has its odd rows too, each by its row and cause."""
 
     place: str
     rows: int = 0
@@ -188,7 +188,7 @@ class Batch:
             self.skip(self.starts(name, INDEX), "indices")
 
     def give(self, stream: str, where: Mask | None = None, excused: Mask | None = None) -> None:
-        """Hand the rows `where` to a table. In those `excused` a required number may be empty."""
+        """Add the rows `where` to a table. In those `excused` a required number may be empty."""
         chosen = self.live if where is None else self.live & where
         if not chosen.any():
             return

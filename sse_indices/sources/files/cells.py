@@ -67,7 +67,7 @@ def distinct(cells: pa.Array) -> tuple[list[str | None], pa.Array]:
 
 
 def parse_each(cells: pa.Array, parse: Callable[[str], Any], kind: pa.DataType) -> Parsed:
-    """`parse` gives None for an empty cell, and raises ValueError with the end of a sentence."""
+    """Parse each distinct text once. `parse` gives None for an empty cell, or raises ValueError("is not ...")."""
     texts, positions = distinct(cells)
     values: list[Any] = [None] * len(texts)
     problems: list[str | None] = [None] * len(texts)

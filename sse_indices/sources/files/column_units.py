@@ -15,7 +15,7 @@ _UNIT = re.compile(r"每(?:10|十)股|[百千]?[万亿][元股手]|千[元股]|(
 
 
 class ColumnUnits:
-    """`powers` holds, by field, the power of ten that takes its column to our unit."""
+    """The units of one sheet. `powers` has, by field, the power of ten that takes its column to our unit."""
 
     def __init__(self, match: Match, fields: Sequence[Field], row: int | None, notes: set[str]) -> None:
         self._match, self._notes = match, notes
@@ -32,7 +32,7 @@ class ColumnUnits:
         return field.is_stated or bool(self._heading(field).remarks)
 
     def heed_remark(self, row: int, text: str, is_title: bool) -> None:
-        """A title such as 单位：万元 holds for the columns that state no unit. Anything vaguer is refused."""
+        """A title such as 单位：万元 applies to the columns that state no unit. Anything vaguer is refused."""
         units = set(_UNIT.findall(text.lower()))
         for field in self._fields:
             known = UNITS[field.measure]
@@ -49,7 +49,7 @@ class ColumnUnits:
             self._notes.add(f"{field.name} was read in {stated[0]}, as the title says")
 
     def heed_captions(self, row: int, cells: Mapping[int, str], may_change: bool) -> None:
-        """A unit right under the header holds, unless one is stated already. Further down it must agree."""
+        """A unit right under the header applies, unless one is stated already. Further down it must agree."""
         for field in self._fields:
             text, known = plain(cells[self._match.positions[field.name]]), UNITS[field.measure]
             if "复权" in text and text.count("复权") > text.count("不复权"):

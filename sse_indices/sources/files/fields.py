@@ -106,7 +106,7 @@ _PARSERS_BY_NAME: dict[str, TextParser] = {
 
 @dataclass(frozen=True)
 class Field:
-    """A layout needs a column for it unless it is `optional`. `power` is the unit where none is stated.
+    """A column that a layout looks for. Where no unit is stated, ten to the `power` takes it to ours.
 
     A user's mapping gives a column's whole heading as `headed`, and may say that its unit `is_stated`.
     """

@@ -53,7 +53,7 @@ _TRAILING = re.compile(r"(.+?)(?:[\s_/:]+([^\s_:]+)|(%))")
 
 @dataclass(frozen=True)
 class Heading:
-    """`names` holds the whole name and, for a heading in two languages, its Chinese half."""
+    """One column's heading. `names` has the whole name and, for a heading in two languages, its Chinese half."""
 
     text: str
     names: frozenset[str]

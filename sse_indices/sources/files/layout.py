@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class Proof(Enum):
-    """What it takes to tell a table in a file that is not named for it. Few columns fit other files too."""
+    """What shows that a file is one of our tables: its columns, its having no others, or only its name."""
 
     COLUMNS = auto()
     NO_OTHER_COLUMNS = auto()
@@ -24,7 +24,7 @@ class Proof(Enum):
 
 @dataclass(frozen=True)
 class Layout:
-    """With no `convert` the layout is known but of no use, and `remark` says why.
+    """The columns of one kind of file. With no `convert` it is recognised and skipped, and `remark` says why.
 
     `table` is set for our own format. In `bars` a code may be an index's. A layout that
     `compares_rows` gets a sheet's rows all at once. A file with any heading in `unless` has another layout.

@@ -2,7 +2,7 @@
 
 FILE_BYTES = 8 << 30
 UNPACKED_BYTES = 16 << 30
-# A workbook is held in memory whole; the other forms are streamed.
+# A workbook is read into memory whole; the other forms are streamed.
 WORKBOOK_BYTES = 1 << 30
 WORKBOOK_CELLS = 25_000_000
 # Market data packs about five times. Far more is a file that would only waste time.

@@ -31,7 +31,7 @@ UNIT_EXAMPLES = {
 
 @dataclass(frozen=True)
 class MappedLayout:
-    """A query with no columns has no `layout`. The text of this object is part of its files' cache keys."""
+    """A mapping and its layout, which a query with no columns lacks. Its repr goes into its files' cache keys."""
 
     mapping: ColumnMapping
     layout: Layout | None = field(repr=False)

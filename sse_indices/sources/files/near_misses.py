@@ -65,7 +65,7 @@ class Miss:
 
 
 def diagnose(matches: Sequence[Match], file: DataFile, hint: str | None, in_name: Collection[str]) -> Miss:
-    """`matches` holds each layout's fit to each row that might be the header."""
+    """Explain why no layout fits, from each layout's match with each row that might be the header."""
     if all(match.layout.name.startswith("mapping ") for match in matches):
         closest = max(matches, key=lambda match: len(match.positions))
         return Miss(f"it has no column for {_missing(closest)}, which the {closest.layout.name} needs")

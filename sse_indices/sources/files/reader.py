@@ -49,7 +49,7 @@ _NOT_NEEDED = re.compile(r"open|high|low|开盘价?|最高价?|最低价?|unname
 
 @dataclass
 class Account:
-    """A sheet's tally, and its layout or why it has none."""
+    """What became of a sheet: its rows and faults, and its layout or why it has none."""
 
     tally: Tally
     layout: str | None = None
@@ -99,7 +99,7 @@ def read_file(
 
 
 def _sheets(file: DataFile, addition: Addition | None) -> Iterator[Sheet]:
-    """The first bytes decide: terminals export text as `.xls`."""
+    """The file's sheets. Its first bytes decide its form, since terminals export text as `.xls`."""
     if file.error:
         raise UnreadableError(file.error)
     limits.check_size("its size", file.size, limits.FILE_BYTES)

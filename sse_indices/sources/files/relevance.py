@@ -10,14 +10,14 @@ import pandas as pd
 
 from sse_indices.errors import Fault
 
-# Tables whose rows hold only until the stock's next one.
+# Tables whose rows apply only until the stock's next one.
 _TIMELINES = ("names", "industries", "shares")
 # No screen reads older reports.
 _REPORT_YEARS = 7
 
 
 class Relevance:
-    """`first_day` is the first day with prices. `traded` holds every stock with a bar, if all are known."""
+    """Judges faults by the first day with prices, and by `traded`: every stock with a bar, if all are known."""
 
     def __init__(
         self, table: Callable[[str], pd.DataFrame], first_day: date | None, traded: Collection[str] | None
@@ -31,7 +31,7 @@ class Relevance:
         self._starts = cache(lambda name: table(name).groupby("code")["start_date"].agg(list).to_dict())
 
     def why_needless(self, fault: Fault) -> str | None:
-        """The end of a sentence, or None if an index may need the row."""
+        """Why no index can need the faulty row, in words that follow "since". None if one may."""
         code, day = fault.code, fault.day
         # Whoever writes a decision means it to take effect.
         if code is None or fault.table == "decisions":
@@ -48,7 +48,7 @@ class Relevance:
         if fault.table in _TIMELINES:
             needed_from = max(self._first_day, self._listed.get(code, self._first_day))
             if any(day < start.date() <= needed_from for start in self._starts(fault.table).get(code, ())):
-                return "a later row holds from before the stock's first price"
+                return "a later row applies from before the stock's first price"
         if fault.table == "financials" and day.year + _REPORT_YEARS < self._first_day.year:
             return f"the report is over {_REPORT_YEARS} years older than the first price"
         return None

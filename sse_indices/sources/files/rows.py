@@ -37,7 +37,7 @@ _DATA_CELL = re.compile(r"(\w\w\.?)?\d{6}(\.\w+)?|\d{4}[-/]?\d\d?[-/]?\d\d?")
 
 
 class RowReader:
-    """Holds what one sheet's earlier rows have shown about its way of writing numbers and dates."""
+    """Parses one sheet's rows, remembering what the earlier ones showed of its numbers and dates."""
 
     def __init__(self, header: Header, match: Match, tally: Tally) -> None:
         self._match, self._tally = match, tally

@@ -19,7 +19,7 @@ _SEPARATORS = re.compile(r"[\s_-]+")
 
 @dataclass(frozen=True)
 class DataFile:
-    """`rank` is its folder's place in the list; `parts` is its path from that folder's own name down."""
+    """A file in a data folder. `rank` is that folder's place in the list, and `parts` the path from its name down."""
 
     path: str
     rank: int

@@ -65,7 +65,7 @@ class Part:
 
 
 class Staging:
-    """`files` holds the data files by key, and `records` the manifest's entry for each file and part."""
+    """Parses and merges what the cache lacks. `records` has the cache's entry for each file and part, by key."""
 
     def __init__(
         self,
@@ -229,7 +229,7 @@ class Staging:
 
 
 def to_frame(table: pa.Table, categories: Sequence[str] = ()) -> pd.DataFrame:
-    """`categories` are text columns to hold as numbers, which sort and hash far faster."""
+    """The rows in pandas. The text columns `categories` become categorical, to sort and hash faster."""
     days = [f.with_type(pa.timestamp("us")) if f.type == pa.date32() else f for f in table.schema]
     frame: pd.DataFrame = table.cast(pa.schema(days)).to_pandas(categories=categories)
     for name in categories:

@@ -64,7 +64,7 @@ STREAMS = TABLES | {stream.name: stream for stream in _FED}
 FEEDS = {stream.name: table.name for stream, table in _FED.items()}
 # These only fill in a column, so their table still needs rows of its own.
 SUPPLEMENTS = frozenset({BALANCES.name, REPORT_DATES.name, FREE_FLOATS.name, REGISTRATIONS.name})
-# Too long to hold whole: these are merged half a year at a time.
+# Too long to keep in memory whole: these are merged half a year at a time.
 DAILY = frozenset({PRICES.name, DAILY_SHARES.name, DAILY_NAMES.name, DAILY_ST.name})
 
 # Where a row came from, which of two rows with one key its layout prefers, and why a row is unusable.

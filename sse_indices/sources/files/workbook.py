@@ -91,7 +91,7 @@ def _panics_as_errors() -> Iterator[None]:
 
 
 def _inspect(path: Path) -> dict[str, _Marks]:
-    """Hold the workbook to the limits before it is loaded, and find the cells that hold no value."""
+    """Check the workbook's size before it is loaded, and find the cells that have no value."""
     with zipfile.ZipFile(path) as archive:
         size = sum(member.file_size for member in archive.infolist())
         limits.check_size("its unpacked size", size, limits.WORKBOOK_BYTES)

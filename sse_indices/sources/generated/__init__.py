@@ -39,7 +39,7 @@ def write_market(
     seed: int = 0,
     tidy: bool = False,
 ) -> None:
-    """Write what `generate` returns as a data folder, holding one year of prices in memory at a time."""
+    """Write what `generate` returns as a data folder, with one year of prices in memory at a time."""
     simulator = Simulator(stocks, start, end, seed, tidy)
     write_tables(simulator.reference_tables(), folder)
     write_prices(simulator.prices(), folder)

@@ -9,7 +9,7 @@ from sse_indices.sources.generated.companies import Companies
 from sse_indices.sources.generated.ledger import Ledger
 from sse_indices.sources.generated.random_streams import DAY, NO_DATE, RandomStreams, on
 
-# Who holds the shares: the public, strategic investors, holders under a lock-up, the parent, B and H holders.
+# Who owns the shares: the public, strategic investors, holders under a lock-up, the parent, B and H holders.
 _FREE, _STRATEGIC, _LOCKED, _PARENT, _ABROAD = range(5)
 _BONUSES = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.8, 1.0])
 _NOTICE_DAYS = 5

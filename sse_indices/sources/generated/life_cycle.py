@@ -15,7 +15,7 @@ _CONGLOMERATE_RANKS = (48, 56, 64, 72, 80, 88)
 
 
 class LifeCycle:
-    """Every year has each kind of event, and some strike companies large enough to be members."""
+    """Simulates those events. Every year has each kind, and some strike companies large enough to be members."""
 
     def __init__(self, companies: Companies, stocks: int, ledger: Ledger, tidy: bool = False) -> None:
         self._companies, self._stocks, self._ledger, self._tidy = companies, stocks, ledger, tidy
@@ -34,7 +34,7 @@ class LifeCycle:
         self._classify(self._classified, companies.list_date)
 
     def troubled(self, year: int) -> np.ndarray:
-        """Who makes a loss this year, as far as the years told so far have it."""
+        """Who makes a loss this year, by the events simulated so far."""
         return self._troubled_until >= year
 
     def tell(self, streams: RandomStreams, value: np.ndarray) -> None:

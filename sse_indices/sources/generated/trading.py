@@ -113,7 +113,7 @@ class Exchange:
         return halted, hidden
 
     def _entitlements(self, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For 1,000 shares held on the eve: the cents paid out net of rights, and the shares held after."""
+        """For 1,000 shares owned on the eve: the cents paid out net of rights, and the shares owned after."""
         acts = self._actions[self._actions["ex_date"].between(days[0], days[-1])]
         cell = (days.searchsorted(acts["ex_date"].to_numpy()), acts["company"].to_numpy())
         paid = np.zeros((len(days), len(self._last)))

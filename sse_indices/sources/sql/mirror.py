@@ -20,13 +20,13 @@ from sse_indices.sources.files.dates import DateColumn
 from sse_indices.sources.sql.query import Query
 from sse_indices.sources.vendors import FetchRequest
 
-# Holds the identity of the query that the files came from, and the day at which its first load began.
+# Has the identity of the query that the files came from, and the day at which its first load began.
 _ORIGIN = ".origin"
 _WHOLE = "rows.parquet"
 
 
 def update(folder: Path, query: Query, request: FetchRequest) -> list[str]:
-    """Returns notes. Months are written in order, so an interrupted load carries on from the last whole one."""
+    """Fetch a query's rows, and return notes. An interrupted load carries on from the last whole month."""
     name = query.mapping.name
     if len({column.lower() for column in query.columns}) < len(query.columns):
         raise UsageError(f"The query {name} gives two columns one name. Rename or leave out one of them.")
@@ -95,7 +95,7 @@ def _by_month(query: Query, since: date | None, end: date) -> Iterator[tuple[str
 
 
 def _recent_day(folder: Path, query: Query, end: date) -> date | None:
-    """The first of the last few days that are held."""
+    """The first of the last few days that have been fetched."""
     days: list[date] = []
     for path in reversed(_files(folder)):
         if path.stem <= f"{end:%Y-%m}" and len(days) < query.mapping.overlap_days:

@@ -1,4 +1,4 @@
-"""One mapping's query on a read-only connection. No error that leaves this module holds a password."""
+"""One mapping's query on a read-only connection. No error that leaves this module shows a password."""
 
 from __future__ import annotations
 

@@ -55,7 +55,7 @@ class _UnexplainedError(_TransientError):
 
 
 class Client:
-    """Set up from TUSHARE_TOKEN, TUSHARE_URL and TUSHARE_TIMEOUT. No message of its own holds the token."""
+    """Set up from TUSHARE_TOKEN, TUSHARE_URL and TUSHARE_TIMEOUT. No message of its own shows the token."""
 
     def __init__(self, progress: Callable[[str], None]) -> None:
         self._token = os.environ.get("TUSHARE_TOKEN", "").strip()

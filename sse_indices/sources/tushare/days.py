@@ -20,7 +20,7 @@ from sse_indices.sources.tushare.reading import read_as
 
 _DAYS_READ_AGAIN = 3
 _DAYS_A_CHECKPOINT = 60
-# So many empty days in a row after the last one held mean that `end` lies in the future.
+# So many empty days in a row after the last one stored mean that `end` lies in the future.
 _EMPTY_DAYS = 5
 # The share of stocks that may lack a row for no known reason: on the newest day, on older days.
 _TOLERANCE, _TOLERANCE_WITHOUT_HALT_LIST = (0.0, 0.05), (0.02, 0.25)
@@ -73,7 +73,7 @@ class Days:
         self._empty_from = pd.Timestamp(date.max)
 
     def download(self, end: date) -> list[str]:
-        """Fetch the days that are not held yet, and the last few again. Returns notes."""
+        """Fetch the days that are not stored yet, and the last few again. Returns notes."""
         state = self._mirror.state
         in_range, held = self._days[self._days <= pd.Timestamp(end)], pd.DatetimeIndex(state.days)
         wanted = in_range.difference(held).union(in_range.intersection(held)[-_DAYS_READ_AGAIN:])

@@ -47,7 +47,7 @@ def download_dividends(client: Client, mirror: Mirror, codes: list[str], as_of: 
 
 
 def _with_news(client: Client, mirror: Mirror, codes: list[str], as_of: date) -> set[str]:
-    """The stocks for which a search by date finds a row that is not held. After a long pause, all."""
+    """The stocks for which a search by date finds a row that is not stored. After a long pause, all."""
     checked = date.fromisoformat(mirror.state.dividends_checked)
     if (as_of - checked).days > max(len(codes) / len(_DAYS_SEARCHED), 7):
         return set(codes)

@@ -40,8 +40,8 @@ def sync(
 ) -> list[str]:
     """Bring `folder` up to `end` as a data folder, and return notes for the user.
 
-    `start` is the first day of prices wanted. None carries on from what the folder holds, or begins on
-    2000-11-01. What the folder holds is never cut. After an error or an interruption, call it again.
+    `start` is the first day of prices wanted. None carries on from what the folder has, or begins on
+    2000-11-01. What the folder has is never cut. After an error or an interruption, call it again.
     The newest day waits for the rows of `members`, or of every stock if that is None. Official figures are
     fetched for the five indices, and for those of the family that are among `indices`.
     """

@@ -14,7 +14,7 @@ FALLBACK_DATE = pd.Timestamp("1900-01-01")
 
 
 def download_classes(client: Client, mirror: Mirror, codes: pd.Series) -> None:
-    """A stock keeps the class it was first seen in, since a change to its one row would rewrite the past."""
+    """Fetch new stocks' classes. The others keep theirs, since a change to an undated row would rewrite the past."""
     held = mirror.rows(SHENWAN)
     lacking = codes[~codes.isin(held["ts_code"])]
     if lacking.empty:

@@ -30,7 +30,7 @@ def fetch_master(client: Client) -> tuple[pd.DataFrame, list[str]]:
 
 
 def download_names(client: Client, mirror: Mirror, master: pd.DataFrame, as_of: date) -> list[str]:
-    """Never by date: the vendor's date filter drops the many old rows that have no announcement date."""
+    """Fetch all changes of name. A query by date would drop the many old rows with no announcement date."""
     held, fresh = mirror.rows(NAMECHANGE), a_shares(client.query(NAMECHANGE))
     if fresh.empty:
         return [_carry_on_with(held, master)]
@@ -69,7 +69,7 @@ def old_numbers(bars: pd.DataFrame, master: pd.DataFrame) -> set[str]:
 
 
 def to_securities(master: pd.DataFrame, companies: pd.DataFrame, spans: pd.DataFrame) -> pd.DataFrame:
-    """`spans` has the first and last bar of each code, which stand in for a missing master row."""
+    """The `securities` table. A stock that the vendor does not list is dated by its first and last bar in `spans`."""
     province = master["ts_code"].map(companies.drop_duplicates("ts_code").set_index("ts_code")["province"])
     rows = master.assign(
         name=master["name"].fillna(master["ts_code"]), area=province.astype("str").fillna(master["area"])
@@ -86,7 +86,7 @@ def to_securities(master: pd.DataFrame, companies: pd.DataFrame, spans: pd.DataF
 def to_names(
     changes: pd.DataFrame, securities: pd.DataFrame, warned_since: dict[str, str], today: str
 ) -> pd.DataFrame:
-    """A name holds until the next begins: the vendor's end dates overlap, and are ignored.
+    """A name applies until the next begins: the vendor's end dates overlap, and are ignored.
 
     A stock with no history has today's name from its listing, except for an ST mark. That counts from
     the day it was first seen, which is recorded in `warned_since`.

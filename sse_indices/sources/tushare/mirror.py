@@ -47,7 +47,7 @@ class Mirror:
         if not self._state_file.exists():
             if any(path.name.split(".")[0] in TABLES for path in folder.iterdir()):
                 raise UsageError(
-                    f"{folder} holds tables that did not come from Tushare. Use an empty folder."
+                    f"{folder} contains tables that did not come from Tushare. Use an empty folder."
                 )
             return State()
         try:
@@ -77,7 +77,7 @@ class Mirror:
             raise self._damaged(path) from None
 
     def rows(self, endpoint: Endpoint, name: str | None = None) -> pd.DataFrame:
-        """What is held of an endpoint, under its own name unless another is given."""
+        """The stored rows of an endpoint, under its own name unless another is given."""
         return self.load(name or endpoint.name) if self.has(name or endpoint.name) else endpoint.frame()
 
     def store(self, name: str, rows: pd.DataFrame) -> None:
@@ -86,7 +86,7 @@ class Mirror:
     def replace(
         self, endpoint: Endpoint, by: list[str], fresh: list[pd.DataFrame], name: str | None = None
     ) -> None:
-        """Put `fresh` in place of the held rows that agree with one of its rows on the columns `by`.
+        """Put `fresh` in place of the stored rows that agree with one of its rows on the columns `by`.
 
         So an empty answer, which the vendor also gives when it falters, never erases anything.
         """

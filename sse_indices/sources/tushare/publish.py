@@ -23,7 +23,7 @@ from sse_indices.sources.writer import write_tables
 
 
 def publish(folder: Path, mirror: Mirror, master: pd.DataFrame, holidays: pd.DataFrame) -> list[str]:
-    """Returns notes. Only the years of prices that were downloaded since the last time are read."""
+    """Write the tables, and return notes. Of the prices, only the years with new downloads are written."""
     state = mirror.state
     years = sorted({int(day[:4]) for day in state.days})
     paths = {year: folder / PRICES.name / f"{year}.parquet" for year in years}

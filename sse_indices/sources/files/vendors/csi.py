@@ -13,7 +13,7 @@ _EXCHANGE_OPENED = date(1990, 12, 19)
 def _give_industries(batch: Batch) -> None:
     if "start_date" not in batch:
         batch.put("start_date", _EXCHANGE_OPENED)
-        batch.tally.notes.add("it has no dates, so its industries are taken to hold on all dates")
+        batch.tally.notes.add("it has no dates, so its industries are taken to apply on all dates")
     batch.set_aside(
         "industries", batch.empty("industry_code"), "stocks with no industry", "it has no industry"
     )

@@ -58,7 +58,7 @@ def _shenwan_as_csi(shenwan_class: str) -> str | None:
 
 
 def _give_industries(batch: Batch) -> None:
-    """One table holds several schemes. CSI's is taken where it is there, and Shenwan's stands in."""
+    """One table has several schemes. CSI's is taken where it is there, and Shenwan's stands in."""
     csi, newer = batch.matches("scheme_name", "中证"), batch.among("scheme", "P0218")
     other = ~(csi | newer | batch.among("scheme", "P0211"))
     batch.skip(other & batch.matches("scheme", r"^P\d{4}$"), "other industry schemes")

@@ -11,7 +11,7 @@ from sse_indices.sources.files.vendors import common
 from sse_indices.sources.files.vendors.columns import layout
 
 _DATE_PARTS = ("year", "month", "day")
-# The feed holds 32-bit floats, in which 0.3 is 0.30000001.
+# The feed has 32-bit floats, in which 0.3 is 0.30000001.
 _DECIMALS = 6
 
 
