@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from functools import cache
 from pathlib import Path
 from typing import ClassVar
 
@@ -31,6 +32,7 @@ _LEVELS_ASKED_AGAIN = timedelta(days=14)
 _LONGEST_SPAN = timedelta(days=720)
 _CLOSE_IS_FINAL = time(15, 30)
 _SNAPSHOT = ["index_code", "date"]
+_calendar = cache(TradingCalendar)
 
 
 def last_close(now: datetime) -> date:
@@ -53,7 +55,7 @@ class Offer(ABC):
 
     def expected(self, end: date) -> date | None:
         """The date of the newest rows that the provider should have. None if its rows have no dates."""
-        return TradingCalendar().on_or_before(end).date()
+        return _calendar().on_or_before(end).date()
 
     def read(self, path: Path) -> pd.DataFrame:
         """The file's rows, by the readers of data folders. Raises DataError if it is not what was asked for."""
@@ -86,7 +88,7 @@ class Weights(Offer):
         return Query(FILE_SERVER, f"{_FILES}/closeweight/{self.code}closeweight.xls")
 
     def expected(self, end: date) -> date | None:
-        calendar = TradingCalendar()
+        calendar = _calendar()
         return calendar.before(calendar.after(end).replace(day=1)).date()
 
 
@@ -138,7 +140,7 @@ class Levels(Offer):
         start = min(newest, end) - _LEVELS_ASKED_AGAIN if newest else FIRST_LEVELS
         start = max(start, end - _LONGEST_SPAN)
         # The site may open its reply with a filler row for the day asked. On a closed day that is told apart.
-        while TradingCalendar().is_trading_day(start):
+        while _calendar().is_trading_day(start):
             start -= timedelta(days=1)
         params = {"indexCode": self.code, "startDate": f"{start:%Y%m%d}", "endDate": f"{end:%Y%m%d}"}
         return Query(SITE, "/csindex-home/perf/index-perf", params)
@@ -158,10 +160,12 @@ class Levels(Offer):
         rows = self.table.conform(
             pd.DataFrame({"index_code": self.index_code, "date": list(closes), self.column: closes.values()})
         )
-        closed = TradingCalendar().days(FIRST_LEVELS, last_close(fetched_at(path)))
+        closed = _calendar().days(FIRST_LEVELS, last_close(fetched_at(path)))
         return rows[rows["date"].isin(closed) & rows[self.column].between(0, float("inf"), "neither")]
 
     def merge(self, held: pd.DataFrame, rows: pd.DataFrame, fetched: datetime) -> pd.DataFrame:
+        if rows.empty:
+            return held
         return rows.set_index(_SNAPSHOT).combine_first(held.set_index(_SNAPSHOT)).reset_index()
 
 
