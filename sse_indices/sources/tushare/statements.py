@@ -8,6 +8,7 @@ from functools import partial
 import pandas as pd
 
 from sse_indices.model.calendar import TradingCalendar
+from sse_indices.model.tables import FINANCIALS
 from sse_indices.sources.tushare.client import Client, RefusedError
 from sse_indices.sources.tushare.endpoints import BALANCE_SHEET, INCOME, Endpoint, a_shares
 from sse_indices.sources.tushare.mirror import Mirror
@@ -20,6 +21,7 @@ _RECENT_PERIODS, _STALEST_PERIODS, _STALEST_STOCKS = 5, 2, 20
 _REPORT = ["code", "period_end"]
 # A version that was once fetched is kept, since the vendor often drops the original of a corrected report.
 _VERSION = ["ts_code", "end_date", "f_ann_date"]
+_TOO_EARLY = "Left out reports dated before their period ended"
 _FIGURES = ["revenue", "net_profit", "equity", "rd_expense"]
 
 
@@ -72,6 +74,8 @@ def to_financials(income: pd.DataFrame, balance: pd.DataFrame) -> tuple[pd.DataF
     # Operating revenue comes first here, and the total stands in for it.
     income = income.assign(total_revenue=income["revenue"].fillna(income["total_revenue"]))
     income, early = _versions("income", income, "revenue", "net_profit", "rd_expense")
+    if income.empty:
+        return FINANCIALS.empty(), about(_TOO_EARLY, early)
     income, stand_ins = _with_first_versions(income)
     balance, _ = _versions("balancesheet", balance, "equity")
     rows = pd.merge_asof(income, balance[[*_REPORT, "order", "equity"]], on="order", by=_REPORT)
@@ -79,7 +83,7 @@ def to_financials(income: pd.DataFrame, balance: pd.DataFrame) -> tuple[pd.DataF
     rows = rows.assign(equity=rows["equity"].fillna(earliest)).sort_values([*_REPORT, "order"])
     figures = rows[_REPORT + _FIGURES].fillna(dict.fromkeys(_FIGURES, 0))
     rows = rows[(figures != figures.shift()).any(axis=1)]
-    return rows, about("Left out reports dated before their period ended", early) + about(
+    return rows, about(_TOO_EARLY, early) + about(
         "The original of a report is missing, so its corrected figures count from the first announcement",
         stand_ins,
     )
