@@ -1,11 +1,11 @@
-"""`python -m benchmarks [engine] [real] [history] [weights] [evenings] [family] [scale]`; all by default."""
+"""`python -m benchmarks [engine] [real] [history] [weights] [evenings] [family] [scale] [reading]`; all by default."""
 
 import os
 import platform
 import sys
 from importlib import import_module
 
-PARTS = ("engine", "real", "history", "weights", "evenings", "family", "scale")
+PARTS = ("engine", "real", "history", "weights", "evenings", "family", "scale", "reading")
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"No benchmark {', '.join(sorted(unknown))}. There are: {', '.join(PARTS)}.")
