@@ -87,13 +87,18 @@ def _look_again(ledger: Ledger, index_code: str, since: date) -> None:
     ledger.put_holds(index_code, [h for h in holds if h.found_by == "inputs" or h.hold.first_day < since])
 
 
+def not_compared() -> str:
+    """An index's calculation from the moment that it is frozen until `upgrade` has compared its history."""
+    return f"{calculation_version()}, not compared"
+
+
 def freeze_if_upgraded(ledger: Ledger) -> None:
     """After an upgrade that changes the calculation, what is published stands and new days chain on from it."""
     for index in _chosen(ledger, None):
-        if index.calculation != calculation_version():
+        if index.calculation not in (calculation_version(), not_compared()):
             valid = index.valid_through
             frozen = valid if valid and valid >= index.start_date else None
-            ledger.update_index(index.index_code, calculation=calculation_version(), frozen_through=frozen)
+            ledger.update_index(index.index_code, calculation=not_compared(), frozen_through=frozen)
             _look_again(ledger, index.index_code, date.min)
 
 

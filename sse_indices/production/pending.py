@@ -15,6 +15,7 @@ from sse_indices.engine.context import Context
 from sse_indices.engine.due import Due
 from sse_indices.engine.index_state import reconcile
 from sse_indices.engine.ledger import Ledger
+from sse_indices.engine.upgrade import just_frozen
 from sse_indices.engine.watermark import find_watermark
 from sse_indices.errors import NotReadyError, SseIndicesError
 from sse_indices.production import side_by_side
@@ -111,7 +112,7 @@ def has_work(session: Session, request: Request, *, parse: bool = False) -> bool
     indices, end = chosen_indices(session, request), end_of(request)
     try:
         with session.reading() as ledger:
-            if _has_inputs_due(session, ledger, end, parse):
+            if just_frozen(ledger, indices) or _has_inputs_due(session, ledger, end, parse):
                 return True
             context = session.contexts.on(ledger)
             for index in indices:

@@ -12,6 +12,7 @@ from sse_indices.engine.index_state import is_edited, mark_asked_for
 from sse_indices.engine.ledger import Ledger
 from sse_indices.engine.staleness import mark_stale
 from sse_indices.engine.state import BEGINNING, Invalidation
+from sse_indices.engine.upgrade import just_frozen, thaw_if_unchanged
 from sse_indices.errors import DataError, InputError, UsageError
 from sse_indices.model.tables import CORE_TABLES, TABLES
 from sse_indices.production.loading.fetching import fetch
@@ -176,6 +177,14 @@ def apply(
 ) -> None:
     """Have the ledger remember the sources and rules, and mark what the request wants worked out again."""
     old = ledger.configuration
+    if just_frozen(ledger, indices) and not request.restate:
+        session.report("Comparing the published levels with the upgraded calculation, this once")
+        if differing := ", ".join(
+            index.code for index in thaw_if_unchanged(ledger, session.contexts, indices)
+        ):
+            session.report(
+                f"It does not give the history of {differing} as published. That stands until `run --restate`."
+            )
     ledger.remember(replace(new, first_day=min(span), last_day=max(span), signature=old.signature))
     if new.rules != old.rules:
         cause = f"the rules changed from {old.rules} to {new.rules}"

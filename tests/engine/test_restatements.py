@@ -15,7 +15,9 @@ from sse_indices.engine.difference import Difference
 from sse_indices.engine.invalidation import invalidation_of
 from sse_indices.engine.levels import publish_levels
 from sse_indices.engine.memory import MemoryLedger
+from sse_indices.engine.staleness import freeze_if_upgraded
 from sse_indices.engine.state import Invalidation
+from sse_indices.engine.upgrade import just_frozen, thaw_if_unchanged
 from sse_indices.errors import DataError
 from sse_indices.model.tables import HOLIDAYS, TABLES
 from tests.engine.desk import BEFORE_REVIEW, BUSY, LARGE, LAST_DAY, Desk, assert_same_levels, small_market
@@ -142,6 +144,22 @@ def test_after_an_upgrade_published_levels_stand_until_they_are_restated(desk, f
     assert desk.levels()["net_return"].iloc[-1] < clean.levels()["net_return"].iloc[-1]
     assert changes(desk)["cause"].str.contains("the calculation changed").all()
     assert changes(desk)["impact_bp"].abs().max() < 1e-8
+
+
+@pytest.mark.parametrize(("tax", "frozen"), [(0.1, []), (0.2, [LARGE, BUSY])])
+def test_an_upgrade_that_changes_no_result_leaves_nothing_frozen(finished, tax, frozen):
+    ledger = finished.ledger
+    for code in ledger.indices:
+        ledger.update_index(code, calculation="an earlier one")
+    freeze_if_upgraded(ledger)
+    with mock.patch("sse_indices.calc.divisor.DIVIDEND_TAX", tax):
+        assert (
+            thaw_if_unchanged(ledger, Contexts(finished.settings, finished.definitions), [LARGE, BUSY])
+            == frozen
+        )
+    assert [state.frozen_through for state in ledger.indices.values()] == [LAST_DAY if frozen else None] * 2
+    assert not just_frozen(ledger, [LARGE, BUSY])
+    assert changes_in(ledger).empty
 
 
 def test_a_frozen_day_is_restated_for_a_members_own_row_alone(finished, stocks):
