@@ -55,7 +55,7 @@ def attribution(history: IndexHistory, start: date, end: date, by: str = "stock"
 def _closes(history: IndexHistory, start: date, end: date) -> pd.DataFrame:
     """The levels from the close that stood on `start` to the one that stood on `end`."""
     levels, last = history.levels, history.close_on(None)
-    first_at, last_at = levels.index.searchsorted([pd.Timestamp(start), pd.Timestamp(end)], side="right") - 1
+    first_at, last_at = (int((levels.index <= pd.Timestamp(day)).sum()) - 1 for day in (start, end))
     if first_at < 0 and start != date.min:
         raise history.no_close(f" by {start:%Y-%m-%d}")
     if date.max != end and pd.Timestamp(end) > last and history.labels.calendar.on_or_before(end) > last:
@@ -90,4 +90,5 @@ def _exits(history: IndexHistory, levels: pd.DataFrame, base_value: float) -> pd
         history.members(eve, eve, ["weight"]).set_index("code")["weight"].get(code, np.nan)
         for eve, code in zip(eves, exits["code"], strict=True)
     ]
-    return exits.assign(invested=levels["level"].reindex(eves).to_numpy() * np.array(weights, dtype=float))
+    invested = levels["level"].reindex(eves).to_numpy() * np.array(weights, dtype=float)
+    return pd.DataFrame(exits.assign(invested=invested))

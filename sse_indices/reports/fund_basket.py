@@ -103,15 +103,11 @@ def tradable(market: Market, day: pd.Timestamp, positions: Positions) -> tuple[p
     held, master = positions.shares[positions.shares > 0], market.table("securities").set_index("code")
     closes = market.last_closes(day, held.index.tolist())[0]
     gone = master["delist_date"].reindex(held.index) <= market.calendar.after(day)
-    faults = [
-        Fault(
-            *positions.rows.get(code, ("holdings", None)),
-            f"{code} has no price by {day:%Y-%m-%d}"
-            if code in master.index
-            else f"{code} is not in securities",
-        )
-        for code in held.index[np.isnan(closes) & ~gone]
-    ]
+    faults = []
+    for code in held.index[np.isnan(closes) & ~gone]:
+        place, row = positions.rows.get(code, ("holdings", None))
+        why = f"has no price by {day:%Y-%m-%d}" if code in master.index else "is not in securities"
+        faults.append(Fault(place, row, f"{code} {why}"))
     if faults:
         raise holdings_error(faults)
     note = f"These are delisted, so they get no order and are not part of the value: {', '.join(held.index[gone])}."

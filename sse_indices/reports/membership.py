@@ -18,12 +18,10 @@ def constituents_between(history: IndexHistory, start: date, end: date) -> pd.Da
     """In the columns of `constituents`: by day, and within a day the heaviest first."""
     rows = history.members(start, end, ("close", "index_shares", "weight_factor", "weight"))
     # As categories, a million codes are looked up once each.
-    stocks, codes = pd.factorize(rows["code"], sort=True)
-    order = _in_order(day_numbers(rows["date"]), rows["weight"].to_numpy(), stocks)
-    rows, stocks = (
-        rows.take(order).reset_index(drop=True),
-        pd.Series(pd.Categorical.from_codes(stocks[order], codes)),
-    )
+    numbers, codes = pd.factorize(rows["code"], sort=True)
+    order = _in_order(day_numbers(rows["date"]), rows["weight"].to_numpy(), numbers)
+    rows = rows.take(order).reset_index(drop=True)
+    stocks = pd.Series(pd.Categorical.from_codes(numbers[order], codes))
     rows = rows.assign(
         index_code=history.code,
         name=names_at(history.labels, stocks, rows["date"]),
@@ -42,7 +40,7 @@ def _in_order(days: np.ndarray, weights: np.ndarray, stocks: np.ndarray) -> np.n
 def membership(history: IndexHistory) -> pd.DataFrame:
     """A row for each unbroken spell, with the name at its end. A present member's ends on the last close."""
     rows = history.members(date.min, date.max, ())
-    stocks, places = pd.factorize(rows["code"], sort=True)[0], history.levels.index.get_indexer(rows["date"])
+    stocks, places = pd.factorize(rows["code"], sort=True)[0], history.levels.index.get_indexer(pd.Index(rows["date"]))
     order = np.lexsort((places, stocks))
     starts = (np.diff(stocks[order], prepend=-1) != 0) | (np.diff(places[order], prepend=-1) != 1)
     first, last = (rows.take(order[ends]).reset_index(drop=True) for ends in (starts, np.roll(starts, -1)))

@@ -234,10 +234,10 @@ class Recomputation:
             }
             for code, member in sorted(self._members.items())
         ]
-        if untraced := [row["code"] for row in rows if not row["shares_row"]]:
+        if untraced := [str(row["code"]) for row in rows if not row["shares_row"]]:
             self.notes.append(
-                f"The index shares of {len(untraced)} members ({', '.join(untraced[:5])}) are taken as published: they "
-                "rest on official weights, or on an event that the prices or a late row of shares showed."
+                f"The index shares of {', '.join(untraced[:3])}{f' and {len(untraced) - 3} more' * (len(untraced) > 3)} "
+                "are taken as published. They rest on official weights, an older row of shares, or an unlisted event."
             )
         return rows
 
