@@ -19,13 +19,13 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 @pytest.fixture(scope="module")
-def clean_market(clean_run):
-    return sse_indices.load_market(clean_run.parent / "market")
+def clean_market(computed):
+    return sse_indices.load_market(workspace=computed)
 
 
 @pytest.fixture(scope="module")
-def in_memory(clean_market):
-    return clean_market.calculate()
+def in_memory(clean_run):
+    return sse_indices.calculate(clean_run.parent / "market")
 
 
 @pytest.fixture(scope="module")
@@ -96,10 +96,10 @@ def test_the_columns_are_those_of_the_commands(published, computed):
 def test_data_that_would_block_a_run_raises(in_memory, tmp_path):
     tables, member = market_tables(), in_memory.constituents("000043", "2023-03-01")["code"][0]
     tables["prices"].loc[bar(tables, member, "2023-03-01"), "close"] *= 100
-    folder = folder_of(tmp_path, **tables)
+    market = sse_indices.load_market(folder_of(tmp_path, **tables))
     with pytest.raises(sse_indices.SseIndicesError, match="Blocked: 2023-03-01"):
-        sse_indices.calculate(folder, "000043")
-    assert sse_indices.calculate(folder, "000043", end="2023-02-28").levels()["date"].max().month == 2
+        market.calculate("000043")
+    assert market.calculate("000043", end="2023-02-28").levels()["date"].max().month == 2
 
 
 def test_a_folder_that_is_no_workspace_is_not_made_one(tmp_path):
@@ -132,10 +132,10 @@ sys.exit(bool({{"dagster", "great_expectations"}} & set(sys.modules)))
     assert done.returncode == 0, done.stderr
 
 
-def test_a_market_that_is_loaded_once_serves_variants_under_one_code(computed, published):
+def test_a_market_that_is_loaded_once_serves_variants_under_one_code(clean_market, published):
     example = runpy.run_path(str(EXAMPLES / "quality_30.py"))["QUALITY_30"]
     smaller = replace(example, rules=replace(example.rules, selection=Top(12, by=figures.roe)))
-    market = sse_indices.load_market(workspace=computed)
+    market = clean_market
     counts = [len(market.calculate(index).constituents(index.code)) for index in (example, smaller, example)]
     assert counts == [30, 12, 30]
     pd.testing.assert_frame_equal(

@@ -40,7 +40,10 @@ def _in_order(days: np.ndarray, weights: np.ndarray, stocks: np.ndarray) -> np.n
 def membership(history: IndexHistory) -> pd.DataFrame:
     """A row for each unbroken spell, with the name at its end. A present member's ends on the last close."""
     rows = history.members(date.min, date.max, ())
-    stocks, places = pd.factorize(rows["code"], sort=True)[0], history.levels.index.get_indexer(pd.Index(rows["date"]))
+    stocks, places = (
+        pd.factorize(rows["code"], sort=True)[0],
+        history.levels.index.get_indexer(pd.Index(rows["date"])),
+    )
     order = np.lexsort((places, stocks))
     starts = (np.diff(stocks[order], prepend=-1) != 0) | (np.diff(places[order], prepend=-1) != 1)
     first, last = (rows.take(order[ends]).reset_index(drop=True) for ends in (starts, np.roll(starts, -1)))
