@@ -235,9 +235,10 @@ class Recomputation:
             for code, member in sorted(self._members.items())
         ]
         if untraced := [str(row["code"]) for row in rows if not row["shares_row"]]:
+            more = f" and {len(untraced) - 3} more" * (len(untraced) > 3)
             self.notes.append(
-                f"The index shares of {', '.join(untraced[:3])}{f' and {len(untraced) - 3} more' * (len(untraced) > 3)} "
-                "are taken as published. They rest on official weights, an older row of shares, or an unlisted event."
+                f"The index shares of {', '.join(untraced[:3])}{more} are taken as published. They rest on "
+                "official weights, an older row of shares, or an event that actions does not list."
             )
         return rows
 
