@@ -57,6 +57,14 @@ class TestFollowingAParent:
         run = Run(stage, index(s.MembersOf(TEN), by=f.equal))
         assert run.weights("2020-08-03") == approx(dict.fromkeys([1, *span(3, 11)], 0.1))
 
+    def test_the_larger_entrant_takes_the_seat_of_the_larger_leaver(self, stage):
+        stage.stock(20, cap=3e12, delisted="2020-08-03")
+        delist(stage, 2, "2020-08-03")
+        assert Run(stage, index(s.MembersOf(TEN), by=f.equal)).changes() == [
+            ("08-03", 2, 11),
+            ("08-03", 20, 10),
+        ]
+
     def test_an_entrant_must_pass_the_other_steps_on_its_own_day(self, stage):
         stage.stock(20, cap=5e12, listed="2020-08-03", industry="40").stock(21, cap=6e12, listed="2020-09-01")
         stage.stock(22, cap=2e12, industry="40")

@@ -35,5 +35,5 @@ class Parent:
                 price = None if self.excluded else change.exit_price
                 found.append(Trigger(change.day, entered if self.excluded else left, out, exit_price=price))
             if back:
-                found.append(Trigger(change.day, left if self.excluded else entered, None, back, origin=out))
+                found.append(Trigger(change.day, left if self.excluded else entered, None, back))
         return found

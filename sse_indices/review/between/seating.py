@@ -59,21 +59,26 @@ class Seats:
                 self._note(day, trigger, f"changes no member, as {trigger.leaver} is not one")
 
     def take_in(self, day: pd.Timestamp, arrivals: list[Trigger]) -> None:
-        """Admit the stocks that now pass the steps. Each takes the seat of one of the day's leavers, if
-        there is one: by preference the seat that it took in the parent."""
-        for trigger in arrivals:
-            entrant = str(trigger.entrant)
-            vacated = [c for c in self.changes if c.day == day and c.leaver and not c.entrant]
-            if entrant in self._members or not self._term.passes_steps(entrant, day):
-                continue
-            self._members.add(entrant)
-            if came_back := [change for change in vacated if change.leaver == entrant]:
-                self.changes.remove(came_back[0])
-            elif vacated and self._term.parents:
-                seat = next((change for change in vacated if change.leaver == trigger.origin), vacated[0])
-                self.changes[self.changes.index(seat)] = replace(seat, entrant=entrant)
-            else:
-                self.changes.append(Change(day, None, entrant, trigger.cause))
+        """Admit the stocks that now pass the steps. In an index that is drawn from another they take the
+        seats of the day's leavers, the largest entrant that of the largest leaver."""
+        term = self._term
+        causes = {str(each.entrant): each.cause for each in arrivals if each.entrant not in self._members}
+        entrants = [code for code in causes if term.passes_steps(code, day)]
+        self._members.update(entrants)
+        vacated = {c.leaver: c for c in self.changes if c.day == day and c.leaver and not c.entrant}
+        # A stock that would leave and return on one day just stays.
+        for code in vacated.keys() & entrants:
+            self.changes.remove(vacated.pop(code))
+            entrants.remove(code)
+        leavers = list(vacated) if term.parents else []
+        if leavers and entrants and len(leavers) + len(entrants) > 2:
+            sizes = term.size([*leavers, *entrants], day).fillna(0.0)
+            leavers, entrants = (
+                sorted(codes, key=lambda code: -sizes[code]) for codes in (leavers, entrants)
+            )
+        for leaver, entrant in zip(leavers, entrants, strict=False):
+            self.changes[self.changes.index(vacated[leaver])] = replace(vacated[leaver], entrant=entrant)
+        self.changes += [Change(day, None, code, causes[code]) for code in entrants[len(leavers) :]]
 
     def _leave(self, day: pd.Timestamp, trigger: Trigger, leaver: str) -> None:
         self._members.remove(leaver)

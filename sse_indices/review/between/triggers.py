@@ -25,7 +25,7 @@ class Trigger(NamedTuple):
     leaver: str | None
     entrant: str | None = None
     exit_price: float | None = None
-    # The company that the entrant is spun off from, or the stock whose seat it takes in a parent index.
+    # The company that the entrant is spun off from. The trigger acts only if that is a member.
     origin: str | None = None
 
 
