@@ -20,7 +20,17 @@ _MOST_ROWS = 1_048_575
 _ROWS_MEASURED, _WIDEST = 500, 60
 _PERCENTAGES = ("weight", "weight_change", "return", "dividend_yield", "coverage")
 _WHOLE_NUMBERS = ("shares", "divisor", "market_cap", "volume")
-_TWO_DECIMALS = ("level", "total_return", "net_return", "_bp", "value_to_trade", "pe", "pb")
+_TWO_DECIMALS = (
+    "level",
+    "total_return",
+    "net_return",
+    "_bp",
+    "value_to_trade",
+    "close",
+    "_price",
+    "pe",
+    "pb",
+)
 
 
 def workbook(
@@ -42,7 +52,7 @@ def workbook(
 
 
 def _fill(book: Any, sheet: Any, rows: Rows, headings: Mapping[str, str]) -> None:
-    bold = book.add_format({"bold": True})
+    left, right = (book.add_format({"bold": True, "align": side}) for side in ("left", "right"))
     sheet.freeze_panes(1, 0)
     for column, name in enumerate(rows.columns):
         cells, heading = [_storable(row[column]) for row in rows.values], headings.get(name, name)
@@ -50,7 +60,9 @@ def _fill(book: Any, sheet: Any, rows: Rows, headings: Mapping[str, str]) -> Non
         style = book.add_format({"num_format": _number_format(name, given)})
         width = max([display_width(heading), *map(_width, given[:_ROWS_MEASURED])])
         sheet.set_column(column, column, min(width, _WIDEST) + 2, style)
-        sheet.write_string(0, column, heading, bold)
+        sheet.write_string(
+            0, column, heading, left if all(isinstance(cell, str) for cell in given) else right
+        )
         for row, cell in enumerate(cells, 1):
             if cell is not None:
                 # `write` would make formulas and links of some texts.
