@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import sys
+import time
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import best_of, show
+from benchmarks.measure import show
 from benchmarks.peers import BASE, PEERS, Problem, Timed, bare_numpy
 from sse_indices.calc.divisor import Close
 from sse_indices.calc.index_shares import FREE_FLOAT
@@ -72,6 +73,16 @@ def ours_with_events() -> Timed:
     return chained(market, [(calculator.basket(SSE_180, period), min(period.end, end)) for period in periods])
 
 
+def cpu_seconds(times: int, run: Timed) -> float:
+    """Return the best of several runs in CPU time, which a busy machine disturbs less than the clock."""
+    taken = []
+    for _ in range(times):
+        started = time.process_time()
+        run()
+        taken.append(time.process_time() - started)
+    return min(taken)
+
+
 def main() -> None:
     print(f"The level engine: {DAYS:,} days x {STOCKS:,} stocks, {MEMBERS} members")
     problem = random_walks()
@@ -88,7 +99,7 @@ def main() -> None:
     runs[_WITH_EVENTS] = ours_with_events()
     # In turns, so that a busy spell of the machine falls on all alike.
     rounds = [
-        {name: best_of(1 if name in PEERS else 10, run) for name, run in runs.items()} for _ in range(5)
+        {name: cpu_seconds(1 if name in PEERS else 10, run) for name, run in runs.items()} for _ in range(5)
     ]
     seconds = {name: min(times[name] for times in rounds) for name in runs}
     for name, best in seconds.items():

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sse_indices.calc.events.listed import listed_table
 from sse_indices.model.market import TEXT, Market, price_free
-from sse_indices.model.timeline import day_numbers
+from sse_indices.model.timeline import day_numbers, numbered, places_of
 
 Price = TypeVar("Price", float, np.ndarray)
 
@@ -33,6 +33,11 @@ class Actions(NamedTuple):
     subscribed: np.ndarray
     factor: np.ndarray
 
+    def after(self, row: int) -> Actions:
+        """Return those after a row, which becomes row 0."""
+        first = self.row.searchsorted(row, "right")
+        return Actions(self.row[first:] - row, *(each[first:] for each in self[1:]))
+
 
 class StockDays:
     """Pairs of a stock and a trading day, laid out to be asked many times."""
@@ -41,7 +46,7 @@ class StockDays:
         self._order = np.argsort(day_numbers(dates), kind="stable")
         self._days = day_numbers(dates)[self._order]
         stocks, found = pd.factorize(codes)
-        self._stocks, self._ids = stocks[self._order], {code: n for n, code in enumerate(found.tolist())}
+        self._stocks, self._ids = stocks[self._order], numbered(found.tolist())
 
     def among(self, days: np.ndarray, codes: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Those after the first of `days`, which are day numbers, up to the last: their positions in `days`,
@@ -50,9 +55,9 @@ class StockDays:
         # The last place takes the stocks that have no pair at all.
         places = np.full(len(self._ids) + 1, -1)
         if first < stop:
-            places[[self._ids.get(code, -1) for code in codes]] = np.arange(len(codes))
+            places[places_of(codes, self._ids)] = np.arange(len(codes))
         columns = places[self._stocks[first:stop]]
-        found = first + np.flatnonzero(columns >= 0)
+        found = first + (columns >= 0).nonzero()[0]
         return days.searchsorted(self._days[found]), columns[columns >= 0], self._order[found]
 
 

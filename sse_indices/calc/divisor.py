@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -151,13 +152,14 @@ def _chain(first: float, ratios: np.ndarray) -> np.ndarray:
 
 
 def _filled(closes: np.ndarray, halted: np.ndarray, actions: Actions) -> np.ndarray:
-    columns = np.flatnonzero(halted.any(axis=0))
-    if not columns.size:
+    # In order of stock and day, so that each halt is one run of cells.
+    columns, rows = np.divmod(halted.T.ravel().nonzero()[0], len(closes))
+    if not rows.size:
         return closes
-    prices = closes.copy()
-    last_trade = np.maximum.accumulate(~halted[:, columns] * np.arange(len(closes))[:, None], axis=0)
+    prices, begins = closes.copy(), (rows == 0) | ~halted[rows - 1, columns]
+    last_trade = (rows[begins] - 1).clip(0)[begins.cumsum() - 1]
     # A later entrant may have no price yet; it is not held until it has one.
-    prices[:, columns] = np.nan_to_num(closes[last_trade, columns])
+    prices[rows, columns] = np.fmax(closes[last_trade, columns], 0.0)
     for at in np.flatnonzero(halted[actions.row, actions.column]):
         row, column = actions.row[at], actions.column[at]
         resumed = row + int(np.argmin(np.append(halted[row:, column], False)))
@@ -180,7 +182,7 @@ def _walk(
         if (row, column) not in issued
         and (each.notable or abs(reference[row, column] - prices[row - 1, column]) > _FLOAT_NOISE)
     ]
-    events = sorted([*holdings.events, *repriced], key=lambda event: event[:2])
+    events = sorted([*holdings.events, *repriced], key=itemgetter(0, 1))
     if not events:
         return shares, factors, [], []
     shares, factors = shares.copy(), factors.copy()
@@ -234,7 +236,9 @@ def _rebalanced(reset: Reset, shares: np.ndarray, closes: np.ndarray) -> tuple[n
 
 def _take_up(gap: np.ndarray, reference: np.ndarray, units: np.ndarray) -> list[Adjustment]:
     """Move `reference` to the exchange's figure, and list what that does to the sum."""
-    rows, columns = np.nonzero((np.abs(gap) > _FLOAT_NOISE) & (units > 0))
+    rows, columns = np.divmod((np.abs(gap) > _FLOAT_NOISE).ravel().nonzero()[0], gap.shape[1])
+    counted = units[rows, columns] > 0
+    rows, columns = rows[counted], columns[counted]
     gaps = gap[rows, columns]
     reference[rows, columns] += gaps
     amounts = gaps * units[rows, columns]

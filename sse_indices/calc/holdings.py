@@ -7,13 +7,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from math import inf
+from operator import itemgetter
+from sys import intern
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sse_indices.calc.events.kinds.restructuring import CodeChange
-from sse_indices.calc.index_shares import ShareRule, tiered_shares
+from sse_indices.calc.index_shares import ShareRule, each_tiered, tiered_shares
 from sse_indices.calc.share_history import ShareHistory
 from sse_indices.errors import DataError
 from sse_indices.model.timeline import day_numbers
@@ -159,7 +161,8 @@ class HoldingsPlanner:
         """`revised` holds the history of each stock whose prices showed other events than those listed."""
         by_position = {self._at(each.eve + pd.Timedelta(days=1)): each for each in rebalances}
         spells, exits = self._spells(weight_factors, changes, by_position)
-        columns = {code: column for column, code in enumerate(dict.fromkeys(spell.code for spell in spells))}
+        codes = [intern(spell.code) for spell in spells]
+        columns = dict(zip(dict.fromkeys(codes), range(len(codes)), strict=False))
         events = [
             Event(at - self._eve, Kind.LEAVE, columns[code], 0.0, change.cause, exit_price=change.exit_price)
             for at, code, change in exits
@@ -167,9 +170,21 @@ class HoldingsPlanner:
         events += [Event(at - self._eve, Kind.REBALANCE, -1, 0.0) for at in by_position]
         resets = {at - self._eve: _reset(each, columns) for at, each in by_position.items()}
         bounds = np.array(self._days)[[[spell.since for spell in spells], [spell.last for spell in spells]]]
-        firsts, lasts = self._shares.positions([spell.code for spell in spells], bounds).tolist()
-        opening = [0.0] * len(columns)
-        for number, (spell, first, final) in enumerate(zip(spells, firsts, lasts, strict=True)):
+        rows = self._shares.positions(codes, bounds)
+        # Most members keep their opening count to the end. Those are counted all at once.
+        opening, steady = np.zeros(len(columns)), np.zeros(len(spells), bool)
+        if not (refresh or self._counted or by_position):
+            members = len(weight_factors)
+            opened = rows[0, :members]
+            a_shares, floating = (
+                self._shares.counts(name, opened) for name in ("a_shares", self._rule.floating)
+            )
+            steady[:members] = (opened == rows[1, :members]) & (a_shares >= 1) & (floating >= 0)
+            steady[[columns[code] for code in revised or () if code in weight_factors]] = False
+            at_once, fine = steady.nonzero()[0], self._fine or self._fine_from <= 1
+            opening[at_once] = each_tiered(a_shares[at_once], floating[at_once], fine=fine)
+        for number in (~steady).nonzero()[0].tolist():
+            spell, (first, final) = spells[number], rows[:, number].tolist()
             history = self._shares
             if revised and spell.code in revised:
                 history = revised[spell.code]
@@ -201,8 +216,8 @@ class HoldingsPlanner:
                 resets[row].index_shares[column] = held
         factors = np.zeros(len(columns))
         factors[: len(weight_factors)] = list(weight_factors.values())
-        events.sort(key=lambda event: event[:2])
-        return Holdings(list(columns), np.array(opening), factors, events, resets)
+        events.sort(key=itemgetter(0, 1))
+        return Holdings(list(columns), opening, factors, events, resets)
 
     def _at(self, day: pd.Timestamp) -> int:
         """The position of the first trading day on or after `day`."""
@@ -262,7 +277,8 @@ class HoldingsPlanner:
         refresh: Refresh | None,
     ) -> list[_Step]:
         """One stock's index shares after each issue and each share change that the rule lets through."""
-        a_shares, factors, early = (history.lists[name] for name in ("a_shares", "factor", "shown_early"))
+        lists = history.lists
+        a_shares, factors, early = lists["a_shares"], lists["factor"], lists["shown_early"]
         # Counts are kept in the shares of the first day, so that an issue is no change of shares.
         steps: list[_Step] = []
         scale, counted = 1.0, a_shares[first]
@@ -286,7 +302,7 @@ class HoldingsPlanner:
                 steps.append((refresh.at, Kind.SHARES, count / scale, ""))
         steps += [(at, Kind.REBALANCE, shares, "") for at, shares in spell.given]
         path, scale = [], 1.0
-        for at, kind, value, cause in sorted(steps, key=lambda step: step[:2]):
+        for at, kind, value, cause in sorted(steps, key=itemgetter(0, 1)):
             if kind is Kind.ISSUE:
                 scale, held = scale * value, held * value
             elif kind is Kind.REBALANCE:

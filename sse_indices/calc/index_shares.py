@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
+import numpy as np
+
 FINE_TIERS_FROM = date(2015, 6, 15)
 
 
@@ -22,6 +24,20 @@ def tiered_shares(a_shares: float, floating: float, *, fine: bool) -> float:
     if not fine or percent > 15:
         percent = 100 if percent > 80 else -(-percent // 10) * 10
     return whole * percent / 100
+
+
+# By whole percent, in the 10% table and in the 15% one.
+_TIERS = np.array(
+    [[tiered_shares(100, percent, fine=fine) for percent in range(101)] for fine in (False, True)]
+)
+
+
+def each_tiered(a_shares: np.ndarray, floating: np.ndarray, *, fine: bool) -> np.ndarray:
+    """Return `tiered_shares` of many stocks at once. Each must have at least one A share."""
+    whole, part = a_shares.round().astype(np.int64), floating.round().astype(np.int64)
+    percent = -(-100 * part // whole)
+    tiered = whole * _TIERS[int(fine)][percent.clip(0, 100)] / 100
+    return np.asarray(tiered if fine else np.where(percent <= 10, part, tiered))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 
@@ -13,7 +13,7 @@ from sse_indices.calc.actions import ActionArrays, Actions, last_prices
 from sse_indices.calc.divisor import Close, Opening, Series, calculate
 from sse_indices.calc.doubts import Doubt, doubt_of, overdue
 from sse_indices.calc.events.dating import NEARBY_DAYS, waiting_cash
-from sse_indices.calc.events.evidence import Terms
+from sse_indices.calc.events.evidence import NOTHING
 from sse_indices.calc.events.listed import ListedEvents
 from sse_indices.calc.events.recognition import Reading, read_grid
 from sse_indices.calc.holdings import Change, Counted, Holdings, HoldingsPlanner, Kind, Rebalance, Refresh
@@ -144,11 +144,12 @@ def calculate_period(
     first = int(span.searchsorted(day_numbers(basket.eve)))
     numbers, changes = span[first:], [change for change in basket.changes if change.day <= end]
     holdings = _holdings(market, basket, changes, span, first)
-    days, codes = pd.DatetimeIndex(dates_of(numbers)), holdings.codes
+    days, codes = pd.DatetimeIndex(dates_of(numbers), copy=False), holdings.codes
 
     # Events between the weight date and the eve change the opening shares.
     grid, start = market.grid(read, codes), NEARBY_DAYS + first
-    found = {(row - start, column): each for row, column, each in read_grid(market, read, codes, grid)}
+    actions = market.derived(ActionArrays).among(read, codes)
+    found = {(row - start, at): each for row, at, each in read_grid(market, read, codes, grid, actions)}
     recent = [each for (row, _), each in found.items() if row <= -first]
     earlier = unsettled_readings(market, basket.weight_date, codes, recent)
     if revisions := revised(market, [*earlier, *(each for (row, _), each in found.items() if row > -first)]):
@@ -157,8 +158,7 @@ def calculate_period(
     unpaid = _unpaid(found, len(numbers))
 
     closes, prev_closes = grid.closes[start:], None if grid.prev_closes is None else grid.prev_closes[start:]
-    if (halted := np.flatnonzero(np.isnan(closes[0]))).size:
-        closes[0, halted] = last_prices(market, basket.eve, [codes[at] for at in halted])
+    _price_the_halted(market, basket.eve, codes, grid.closes[: start + 1], actions)
     entries = [(event.row, event.column) for event in holdings.events if event.kind is Kind.ENTER]
     for row, reset in holdings.resets.items():
         entries += [
@@ -168,13 +168,15 @@ def calculate_period(
     for row, column in entries:
         if np.isnan(closes[:row, column]).all():
             raise DataError(f"{codes[column]} is to enter on {days[row]:%Y-%m-%d} but has no earlier price.")
-    actions = market.derived(ActionArrays).among(numbers, codes)
-    openings = _listed_openings(market, actions, numbers, codes)
+    actions = actions.after(start)
+    openings = _listed_openings(market, actions, numbers, codes, readings)
     openings |= {cell: _opening(reading) for cell, reading in readings.items()}
     late_cash = {cell: waiting_cash(reading) for cell, reading in unpaid.items()}
     with np.errstate(all="ignore"):
         series = calculate(closes, prev_closes, actions, holdings, eve, base_value, openings, late_cash)
-    sound = ((series.prices > 0) | (series.index_shares == 0)).all(axis=1) & (series.total_return > 0)
+    sound = series.total_return > 0
+    if not series.prices.min(initial=1.0) > 0:
+        sound &= ((series.prices > 0) | (series.index_shares == 0)).all(axis=1)
     if not sound.all():
         raise DataError(
             f"On {days[int(np.argmin(sound))]:%Y-%m-%d} a member's price is not positive after its "
@@ -188,25 +190,44 @@ def calculate_period(
     )
 
 
+def _price_the_halted(
+    market: Market, eve: pd.Timestamp, codes: Sequence[str], closes: np.ndarray, actions: Actions
+) -> None:
+    """Fill the last row of `closes`, which is the eve, for the stocks that did not trade on it."""
+    unknown = []
+    for column in np.isnan(closes[-1]).nonzero()[0].tolist():
+        traded = [close for close in closes[:, column].tolist() if close > 0]
+        if traded and column not in actions.column[actions.row < len(closes)]:
+            closes[-1, column] = traded[-1]
+        else:
+            unknown.append(column)
+    if unknown:
+        closes[-1, unknown] = last_prices(market, eve, [codes[column] for column in unknown])
+
+
 def _unpaid(readings: Mapping[tuple[int, int], Reading], rows: int) -> dict[tuple[int, int], Reading]:
     """Return the readings whose cash no later bar took off, by the row and column at which it is paid."""
     taken = {(column, each.listed_on) for (_, column), each in readings.items() if each.listed_elsewhere}
     return {
         (row + NEARBY_DAYS, column): each
         for (row, column), each in readings.items()
-        if waiting_cash(each) and (column, each.listed_on) not in taken and 0 < row + NEARBY_DAYS < rows
+        if each.listed_on
+        and waiting_cash(each)
+        and (column, each.listed_on) not in taken
+        and 0 < row + NEARBY_DAYS < rows
     }
 
 
 def _listed_openings(
-    market: Market, actions: Actions, days: np.ndarray, codes: Sequence[str]
+    market: Market, actions: Actions, days: np.ndarray, codes: Sequence[str], read: Container[tuple[int, int]]
 ) -> dict[tuple[int, int], Opening]:
     """Names the events that move a price, for the ex-dates on which the stock does not trade."""
     events, openings = market.derived(ListedEvents), {}
     for at in np.flatnonzero((actions.factor != 1) | (actions.subscribed != 0)).tolist():
         row, column = int(actions.row[at]), int(actions.column[at])
-        kind = events.between(codes[column], days[row - 1], days[row])[-1].kind
-        openings[row, column] = Opening(kind.label, kind.notable)
+        if (row, column) not in read:
+            kind = events.between(codes[column], days[row - 1], days[row])[-1].kind
+            openings[row, column] = Opening(kind.label, kind.notable)
     return openings
 
 
@@ -214,5 +235,5 @@ def _opening(reading: Reading) -> Opening:
     event = reading.event
     cash = (event.cash - reading.earlier.cash) / event.factor
     # What went ex during the halt is in the journal already.
-    repeated = reading.earlier == reading.facts.terms != Terms() and not revises_shares(reading)
+    repeated = reading.earlier == reading.facts.terms != NOTHING and not revises_shares(reading)
     return Opening(event.label, event.notable and not repeated, event.price + cash, cash)

@@ -46,9 +46,11 @@ class ShareFeed:
         first, stop = self.spans.get(code, (0, 0))
         if first == stop:
             return 1.0, 1.0
-        old, new = (
-            self._rows[max(first, bisect_right(self._days, day, first, stop) - 1)] for day in (after, until)
-        )
+        was = bisect_right(self._days, after, first + 1, stop)
+        now = bisect_right(self._days, until, first + 1, stop)
+        if was == now:
+            return 1.0, 1.0
+        old, new = self._rows[was - 1], self._rows[now - 1]
         return ratio(new[TOTAL], old[TOTAL]), ratio(new[NEGOTIABLE], old[NEGOTIABLE])
 
     def jumps(self, least: float) -> pd.DataFrame:

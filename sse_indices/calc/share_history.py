@@ -81,6 +81,14 @@ class ShareHistory(Timeline):
         """Columns as lists, which a loop reads many times faster than arrays."""
         return {name: self.rows[name].tolist() for name in ShareRow._fields[1:-1]}
 
+    def counts(self, column: str, positions: np.ndarray) -> np.ndarray:
+        """Return one of `COUNTS` at some rows, and NaN at the position -1."""
+        return np.asarray(self._counts[COUNTS.index(column), positions])
+
+    @cached_property
+    def _counts(self) -> np.ndarray:
+        return np.pad(self.rows[list(COUNTS)].to_numpy(float).T, ((0, 0), (0, 1)), constant_values=np.nan)
+
     @cached_property
     def causes(self) -> list[str]:
         return list(self.rows["cause"].tolist())

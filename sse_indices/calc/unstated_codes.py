@@ -51,10 +51,12 @@ def unstated_code_changes(
         if not silent.size:
             continue
         old, others = codes[column], lookalikes[codes[column]]
-        traded = ~np.isnan(market.grid(days, others).closes)
-        for new, trades in zip(others, traded.T, strict=True):
-            # Where it traded on the last day of the member's silence too, that day has been looked at.
-            first = silent[trades[silent] & ~(trades[silent - 1] & np.isnan(closes[silent - 1, column]))]
+        for new, theirs in zip(others, market.grid(days, others).closes.T, strict=True):
+            # Either it starts to trade, or it had the member's very close on the member's last day.
+            before = theirs[silent - 1]
+            first = silent[
+                ~np.isnan(theirs[silent]) & (np.isnan(before) | (before == closes[silent - 1, column]))
+            ]
             for row in first.tolist():
                 if _carries_on(market, old, new, int(days[row])):
                     day = date_of(days[row])
@@ -72,13 +74,22 @@ def _carries_on(market: Market, old: str, new: str, day: int) -> bool:
     eve = market.calendar.before(date_of(day))
     (last, own), (last_day, own_day) = market.last_closes(eve, [old, new])
     if not np.isnan(own):
-        # Some vendors copy the whole history to the new code.
-        if own_day != last_day or own != last:
-            return False
-        bars = market.bars(market.calendar.before(date_of(last_day), _DAYS_COMPARED), eve, [old, new])
-        copied = bars.duplicated(["date", "close", "volume", "amount"], keep=False)
-        return bool(copied[bars["volume"] > 0].all())
+        return bool(own_day == last_day and own == last and _is_copy(market, old, new, int(last_day)))
     closes, prev_closes = market.grid(np.array([day]), [new])
     if prev_closes is not None and prev_closes.item() > 0:
         return bool(abs(prev_closes.item() - last) < TICK / 2)
-    return within_limit(closes.item(), last, price_limit(new))
+    master = market.table("securities")
+    listed_before = (master.loc[master["code"] == new, "list_date"] < eve).any()
+    return bool(listed_before) and within_limit(closes.item(), last, price_limit(new))
+
+
+def _is_copy(market: Market, old: str, new: str, last_day: int) -> bool:
+    """Return whether two codes have the same trades up to a day, as when a vendor copies a history to the new one."""
+    bars = market.bars(
+        market.calendar.before(date_of(last_day), _DAYS_COMPARED), date_of(last_day), [old, new]
+    )
+    bars = bars[bars["volume"] > 0]
+    # Volumes that never vary are filled in, and prove nothing.
+    return bars["volume"].nunique() > 1 and bool(
+        bars.duplicated(["date", "close", "volume"], keep=False).all()
+    )

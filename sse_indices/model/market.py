@@ -14,7 +14,7 @@ from sse_indices.model.calendar import TradingCalendar
 from sse_indices.model.price_grid import Grid as Grid
 from sse_indices.model.price_grid import gridded
 from sse_indices.model.tables import PRICES, TABLES
-from sse_indices.model.timeline import among, date_of, day_numbers
+from sse_indices.model.timeline import among, date_of, day_numbers, numbered, places_of
 
 T = TypeVar("T")
 Build = TypeVar("Build", bound=Callable[..., object])
@@ -126,8 +126,8 @@ class MemoryMarket(Market):
     def grid(self, days: np.ndarray, codes: Sequence[str]) -> Grid:
         held, places, whole = self._whole
         first = int(held.searchsorted(days[0]))
-        rows, columns = slice(first, first + len(days)), [places.get(code, -1) for code in codes]
-        if not np.array_equal(held[rows], days):
+        rows, columns = slice(first, first + len(days)), places_of(codes, places)
+        if held[rows].shape != days.shape or (held[rows] != days).any():
             return super().grid(days, codes)
         closes, prev_closes = whole
         return Grid(
@@ -138,7 +138,7 @@ class MemoryMarket(Market):
     def _whole(self) -> tuple[np.ndarray, dict[str, int], Grid]:
         """Every day and stock. The last column is empty, for a stock that has no prices."""
         days, codes = day_numbers(self.price_days), self._prices["code"].dropna().unique().tolist()
-        places = {code: place for place, code in enumerate(codes)}
+        places = numbered(codes)
         return days, places, gridded(self._prices, days, [*codes, ""])
 
     @cached_property

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date
-from itertools import pairwise
+from itertools import pairwise, repeat
+from sys import intern
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,7 @@ def dates_of(numbers: np.ndarray) -> np.ndarray:
 
 
 def date_of(number: float) -> pd.Timestamp:
-    return pd.Timestamp(int(number), unit="D").as_unit("us")
+    return pd.Timestamp(np.datetime64(int(number) * 86_400_000_000, "us"))
 
 
 def stamps(stocks: np.ndarray, days: np.ndarray) -> np.ndarray:
@@ -48,6 +49,16 @@ def among(codes: pd.Series | pd.Index, known: pd.Series | pd.Index | list[str]) 
     return np.asarray(pc.is_in(pa.array(codes, pa.large_string()), pa.array(known, pa.large_string())))
 
 
+def numbered(codes: Iterable[str]) -> dict[str, int]:
+    """Return each code's position. Interned codes are found in it without comparing their text."""
+    return {intern(code): number for number, code in enumerate(codes)}
+
+
+def places_of(codes: Collection[str], places: Mapping[str, int]) -> np.ndarray:
+    """Return each code's place, or -1."""
+    return np.fromiter(map(places.get, codes, repeat(-1)), np.int64, len(codes))
+
+
 def spans_of(codes: pd.Series) -> dict[str, tuple[int, int]]:
     """The first position of each code, and the one after its last, in a column that is in code order."""
     ids, found = pd.factorize(codes)
@@ -64,7 +75,7 @@ class Timeline:
         days = day_numbers(table[column])
         order = np.argsort(stamps(ids, days), kind="stable")
         self.rows, self.days = table.iloc[order].reset_index(drop=True), days[order]
-        self._ids = {code: number for number, code in enumerate(codes.tolist())}
+        self._ids = numbered(codes.tolist())
         self._row_ids, self._keys = np.append(ids[order], -2), stamps(ids[order], self.days)
 
     def positions(self, codes: Collection[str] | pd.Series, days: np.ndarray) -> np.ndarray:
@@ -73,7 +84,7 @@ class Timeline:
             each, unique = pd.factorize(codes)
             ids = np.array([*(self._ids.get(code, -1) for code in unique.tolist()), -1])[each]
         else:
-            ids = np.array([self._ids.get(code, -1) for code in codes], dtype=np.int64)
+            ids = places_of(codes, self._ids)
         found = np.searchsorted(self._keys, stamps(ids, days), side="right") - 1
         return np.where(self._row_ids[found] == ids, found, -1)
 
@@ -83,7 +94,7 @@ class Timeline:
 
     def first_positions(self, codes: Collection[str]) -> np.ndarray:
         """Each stock's first row, or -1."""
-        ids = np.array([self._ids.get(code, -1) for code in codes], dtype=np.int64)
+        ids = places_of(codes, self._ids)
         return np.where(ids >= 0, np.searchsorted(self._row_ids[:-1], ids), -1)
 
     def numbers(self, column: str, positions: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ from sse_indices.review.measures import figures as f
 from sse_indices.review.steps.seats import Top
 from sse_indices.review.steps.universe import AShares
 from sse_indices.review.steps.weighting import Weighted
+from tests.calc.helper import market, run
 
 OLD, NEW, OTHER, RESERVE = "600001.SH", "601001.SH", "600002.SH", "600003.SH"
 LISTED, T = pd.Timestamp("2010-01-04"), pd.Timestamp
@@ -42,7 +43,7 @@ def company(on, stated="code_change", copied=False, delisted=False, opens=10.0):
     for day in trading_days():
         close, before = (10.0, 10.0) if day < on else (11.0, opens if day == on else 11.0)
         codes = [NEW] if day >= on else [OLD, NEW] if copied else [OLD]
-        bars += [(code, day, close, before, 300, 300 * close) for code in codes]
+        bars += [(code, day, close, before, 300 + day.day, 300 * close) for code in codes]
         bars += [(OTHER, day, 10.0, 10.0, 200, 2000.0), (RESERVE, day, 10.0, 10.0, 100, 1000.0)]
     counts = [(OLD, LISTED, 1000), (OLD, T("2020-07-01"), 1020)]
     counts += [(NEW, *each[1:]) for each in counts] if copied else [(NEW, on, 1020)]
@@ -106,6 +107,10 @@ def test_a_change_that_is_not_stated_puts_the_whole_weight_in_doubt(vendor):
     (doubt,) = first.doubts
     assert doubt[:3] == (T("2020-11-10"), OLD, approx(5000)) and doubt.cause is Cause.CODE_CHANGE
     assert f"event_type code_change, counterparty {NEW}" in doubt.message
+
+
+def test_a_halt_beside_a_stock_with_the_same_shares_and_closes_is_a_halt():
+    assert run(market({"A": [10, 10, None], "B": [10] * 3})).doubts == []
 
 
 def test_a_listing_with_the_same_shares_at_another_price_is_another_company():

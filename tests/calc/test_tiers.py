@@ -3,9 +3,10 @@
 from dataclasses import replace
 from datetime import date
 
+import numpy as np
 import pytest
 
-from sse_indices.calc.index_shares import FREE_FLOAT, NEGOTIABLE_AT_ONCE, tiered_shares
+from sse_indices.calc.index_shares import FREE_FLOAT, NEGOTIABLE_AT_ONCE, each_tiered, tiered_shares
 from tests.calc.helper import LONG_AGO, held, market, run, shares
 
 
@@ -66,3 +67,11 @@ def test_h_shares_are_left_out_and_missing_counts_have_a_stand_in(rule, missing,
     row = shares("A", LONG_AGO, 5_000, free=125, negotiable=350) | {"a_shares": 1_000}
     row.pop(missing, None)
     assert held(run(market({"A": [10]}, [row]), "A", rule=rule), "A") == [expected]
+
+
+@pytest.mark.parametrize(
+    ("fine", "expected"), [(True, [7, 8, 10, 15, 20, 80, 100]), (False, [7, 7.1, 10, 20, 20, 80, 100])]
+)
+def test_many_stocks_are_tiered_at_once_by_the_same_table(fine, expected):
+    floating = np.array([70, 71, 100, 150, 151, 800, 801.0])
+    assert (each_tiered(np.full(7, 1000.0), floating, fine=fine) / 10).tolist() == expected

@@ -55,6 +55,9 @@ class Terms(NamedTuple):
         )
 
 
+NOTHING = Terms()
+
+
 class Statement(NamedTuple):
     """A row of `corporate_events`. An empty figure is NaN."""
 
@@ -99,7 +102,7 @@ class Evidence:
         part = 1 - DILUTION
         diluted = (self.last_close - part * (cash - subscribed)) / (1 + part * (factor - 1))
         low, high = sorted((self.ex_price, diluted))
-        room = PRICE_TOLERANCE if self.terms != Terms() else TICK / 2
+        room = PRICE_TOLERANCE if self.terms != NOTHING else TICK / 2
         return low - room <= self.prev_close <= high + room
 
     @property
@@ -116,12 +119,12 @@ class Evidence:
         """Whether prev_close does something other than the listed terms, and no stated event settles it."""
         if self.statement or not self.has_prev_close:
             return False
-        return not self.went_ex or (self.opens_unmoved and self.terms != Terms())
+        return not self.went_ex or (self.opens_unmoved and self.terms != NOTHING)
 
     @property
     def repeats_last_bar(self) -> bool:
         """Some feeds fill a halt with copies of the last bar, its prev_close included."""
-        return (self.close, self.prev_close, self.terms) == (self.last_close, self.last_prev_close, Terms())
+        return (self.close, self.prev_close, self.terms) == (self.last_close, self.last_prev_close, NOTHING)
 
     @property
     def back_in_reform_years(self) -> bool:

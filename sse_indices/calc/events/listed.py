@@ -90,8 +90,11 @@ class ListedEvents:
         self._beyond_cash = np.flatnonzero((rows["factor"] != 1) | rows["statement"].notna()).tolist()
 
     def between(self, code: str, after: int, until: int) -> list[Listed]:
-        span = self._spans.get(code, (0, 0))
-        return self._at(range(bisect_right(self._days, after, *span), bisect_right(self._days, until, *span)))
+        first, stop = self._spans.get(code, (0, 0))
+        first = bisect_right(self._days, after, first, stop)
+        if first == stop or self._days[first] > until:
+            return []
+        return self._at(range(first, bisect_right(self._days, until, first, stop)))
 
     def beyond_cash(self, code: str) -> list[Listed]:
         """All but the plain cash dividends."""

@@ -7,7 +7,7 @@ from math import inf, isnan, log
 from typing import NamedTuple
 
 from sse_indices.calc.events.event import SMALLEST_ISSUE, CorporateEvent
-from sse_indices.calc.events.evidence import Evidence, Terms, price_limit
+from sse_indices.calc.events.evidence import NOTHING, Evidence, Terms, price_limit
 from sse_indices.calc.events.listed import Listed, ListedEvents
 from sse_indices.calc.events.types import recognise
 from sse_indices.calc.share_feed import EARLY_DAYS, JUST_BEFORE, LATE_DAYS, ShareFeed
@@ -63,7 +63,7 @@ def read_with(market: Market, bar: Bar, listed: list[Listed]) -> Reading | None:
     """Read a bar on which the `listed` events went ex. None if a price is missing or the terms leave none."""
     events, feed = market.derived(ListedEvents), market.derived(ShareFeed)
     growth = feed.growth(bar.code, bar.last_day, bar.day)
-    terms = reduce(Terms.then, (each.terms for each in listed), Terms())
+    terms = reduce(Terms.then, (each.terms for each in listed), NOTHING)
     prices = (bar.last_close, bar.close, terms.factor, bar.last_close - terms.cash + min(terms.subscribed, 0))
     if not all(0 < price < inf for price in prices) or bar.prev_close <= 0:
         return None
@@ -89,5 +89,5 @@ def read_with(market: Market, bar: Bar, listed: list[Listed]) -> Reading | None:
         # With an issue of its own, the bar has the first claim on what the feed shows.
         *(growth if terms.factor != 1 else _unclaimed(growth, bar, events)),
     )
-    earlier = reduce(Terms.then, (each.terms for each in listed if each.day < bar.day), Terms())
+    earlier = reduce(Terms.then, (each.terms for each in listed if each.day < bar.day), NOTHING)
     return Reading(bar, facts, recognise(facts), earlier)

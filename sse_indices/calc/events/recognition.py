@@ -8,7 +8,7 @@ from math import isnan
 import numpy as np
 import pandas as pd
 
-from sse_indices.calc.actions import ActionArrays, StockDays, ex_price
+from sse_indices.calc.actions import ActionArrays, Actions, StockDays, ex_price
 from sse_indices.calc.events.dating import redated
 from sse_indices.calc.events.event import SMALLEST_ISSUE
 from sse_indices.calc.events.listed import ListedEvents, listed_table
@@ -63,35 +63,74 @@ def read_bar(market: Market, bar: Bar) -> Reading | None:
 
 
 def read_grid(
-    market: Market, days: np.ndarray, codes: Sequence[str], grid: Grid
+    market: Market, days: np.ndarray, codes: Sequence[str], grid: Grid, actions: Actions | None = None
 ) -> Iterator[tuple[int, int, Reading]]:
-    """The readings after the first of `days`, by row and column of the grid, in order of day."""
+    """Yield the readings after the first of `days`, by row and column of the grid, in order of day.
+
+    `actions` are those of these days and stocks, if the caller has them already.
+    """
+    closes, prev_closes = grid
+    actions = market.derived(ActionArrays).among(days, codes) if actions is None else actions
+    rows, columns, lasts = _cells_to_read(grid, actions, market.derived(marked_days).among(days, codes)[:2])
+    if not rows.size:
+        return
+    last_days, last_closes, halts = days[lasts].astype(float), closes[lasts, columns], rows - lasts - 1
+    if (older := np.flatnonzero(np.isnan(last_closes))).size:
+        stocks = [codes[column] for column in columns[older].tolist()]
+        last_closes[older], last_days[older] = market.last_closes(date_of(days[0]), stocks)
+        for at in older[~np.isnan(last_days[older])].tolist():
+            halts[at] = market.calendar.between(int(last_days[at]), int(days[rows[at]])) - 1
+    opens, last_opens = (
+        np.full(len(rows), np.nan) if prev_closes is None else prev_closes[at, columns]
+        for at in (rows, lasts)
+    )
+    fields = (
+        rows,
+        columns,
+        days[rows],
+        last_days,
+        halts,
+        last_closes,
+        closes[rows, columns],
+        opens,
+        last_opens,
+    )
+    for row, column, day, last_day, *rest in zip(*(field.tolist() for field in fields), strict=True):
+        if not isnan(last_day) and (
+            reading := read_bar(market, Bar(codes[column], day, int(last_day), *rest))
+        ):
+            yield row, column, reading
+
+
+def _cells_to_read(
+    grid: Grid, actions: Actions, marked: tuple[np.ndarray, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the rows and columns of the bars that may show an event, and the row of each one's last bar.
+
+    That is row 0 for a stock that has not traded since before the grid begins.
+    """
     closes, prev_closes = grid
     halted, expected = np.isnan(closes), closes[:-1]
-    if (actions := market.derived(ActionArrays).among(days, codes)).row.size:
+    if actions.row.size:
         # A dividend that goes ex as listed needs no reading. The exchange rounds its price to the fen.
         expected, cells = expected.copy(), (actions.row - 1, actions.column)
-        expected[cells] = np.round(ex_price(expected[cells], *actions[2:]) + _FLOAT_NOISE, 2)
+        expected[cells] = (ex_price(expected[cells], *actions[2:]) + _FLOAT_NOISE).round(2)
     wanted = looks_odd(expected, closes[1:], None if prev_closes is None else prev_closes[1:])
-    rows, columns, _ = market.derived(marked_days).among(days, codes)
-    wanted[rows - 1, columns] = True
-    if halted.any():
-        wanted = (wanted | halted[:-1]) & ~halted[1:]
-    for row, column in (divmod(at, len(codes)) for at in np.flatnonzero(wanted).tolist()):
-        row, code = row + 1, codes[column]
-        last = row - 1 - int(halted[row - 1 :: -1, column].argmin())
-        opens = (
-            (np.nan, np.nan)
-            if prev_closes is None
-            else (prev_closes.item(row, column), prev_closes.item(last, column))
-        )
-        last_day, last_close, halt = int(days[last]), float(closes[last, column]), row - last - 1
-        if halted[last, column]:
-            (last_close,), (traded,) = market.last_closes(date_of(days[0]), [code])
-            if np.isnan(traded):
-                continue
-            last_day = int(traded)
-            halt = len(market.calendar.day_numbers(date_of(last_day), date_of(days[row]))) - 2
-        bar = Bar(code, int(days[row]), last_day, halt, last_close, float(closes[row, column]), *opens)
-        if reading := read_bar(market, bar):
-            yield row, column, reading
+    wanted[marked[0] - 1, marked[1]] = True
+    wanted |= halted[:-1]
+    lasts, columns = np.divmod((wanted > halted[1:]).ravel().nonzero()[0], closes.shape[1])
+    rows, back = lasts + 1, halted[lasts, columns].nonzero()[0]
+    if not back.size:
+        return rows, columns, lasts
+    row, column = rows[back], columns[back]
+    traded = (np.arange(len(closes))[:, None] < row) > halted[:, column]
+    lasts[back] = last = (traded * np.arange(len(closes))[:, None]).max(axis=0)
+    # Most stocks come back from a halt at their last close, with nothing listed meanwhile.
+    on, of = (np.concatenate(each)[:, None] for each in zip(marked, actions[:2], strict=True))
+    quiet = ~((of == column) & (on > last) & (on <= row)).any(axis=0)
+    was = closes[last, column]
+    opens = np.full(len(back), np.nan) if prev_closes is None else prev_closes[row, column]
+    quiet &= (abs(closes[row, column] - was) < SMALLEST_ISSUE * was) & ~(abs(opens - was) > 0)
+    kept = np.ones(len(rows), bool)
+    kept[back[quiet]] = False
+    return rows[kept], columns[kept], lasts[kept]
