@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pyarrow as pa
 from pandas.api.extensions import ExtensionArray
 
 _TEXT = frozenset({"name", "area", "province", "div_proc", "suspend_type", "l1_name", "l2_name"})
-_STRING = pd.api.types.pandas_dtype("str")
+_STRING = pd.StringDtype(na_value=np.nan)
 _A_SHARE = r"6\d{5}\.SH"
 
 
@@ -37,11 +38,11 @@ class Endpoint:
 
 
 def _typed(field: str, values: Sequence[object]) -> ExtensionArray | np.ndarray:
-    given = [None if value == "" else value for value in values]
+    given: list[Any] = [None if value == "" else value for value in values]
     try:
         if field.endswith("_date"):
             days = {day: datetime.strptime(str(day), "%Y%m%d") for day in set(given) - {None}}
-            return pa.array(map(days.get, given), pa.timestamp("us")).to_numpy(zero_copy_only=False)
+            return np.asarray(pa.array(map(days.get, given), pa.timestamp("us")))
         if field.endswith("_code") or field in _TEXT:
             return pd.array(given, dtype=_STRING)
         return np.array(given, dtype=float)
