@@ -1,4 +1,4 @@
-"""The one engine: what is due, what is held, and the stages from input rows to published levels. Pure.
+"""The engine: it decides what is due and what is held, and turns input rows into published levels.
 
 It reads and records through a `Ledger`, which is in memory, in PostgreSQL, or in memory over a read-only
 PostgreSQL. A run goes through these steps, each of which is safe to repeat:
@@ -7,7 +7,7 @@ PostgreSQL. A run goes through these steps, each of which is safe to repeat:
    that rest on them as out of date.
 2. `due` finds the reviews and days that are missing or out of date, and `holds` says how far each index may go.
 3. `reviews` selects and weighs. A review that has taken effect keeps its members.
-4. `levels` calculates the days that are due and audits them. `publication` compares them with what stands.
+4. `levels` calculates the days that are due and audits them. `publication` compares them with the published.
 
 `run` goes through steps 2 to 4 for a list of indices. Dagster's assets each call one stage.
 """

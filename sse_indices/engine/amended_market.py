@@ -16,7 +16,7 @@ NO_DAYS = pd.DatetimeIndex([], dtype="datetime64[us]", name="date")
 
 
 class AmendedMarket(Market):
-    """`tables` replace those of `base`. `bars` replace all of its bars on `days`."""
+    """The market `base`, with `tables` in place of its own, and `bars` in place of all its bars on `days`."""
 
     def __init__(
         self,

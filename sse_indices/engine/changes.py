@@ -1,4 +1,4 @@
-"""What a ledger in memory has published on top of its base, as one table."""
+"""Tabulate how the levels in a memory ledger differ from those of the ledger under it, as a dry run shows."""
 
 from __future__ import annotations
 
@@ -82,11 +82,11 @@ def _events(days: PublishedDays, on_eve: set[str]) -> pd.DataFrame:
 def _turnover(
     result: PeriodResult, on_eve: set[str]
 ) -> Iterator[tuple[pd.Timestamp, str | None, str | None]]:
-    """The result's own first row has the members after its review, so `on_eve` gives those before."""
-    held, codes = result.series.index_shares > 0, np.array(result.codes)
-    changed = (np.flatnonzero((held[1:] != held[:-1]).any(axis=1)) + 1).tolist()
-    for row in {1, *changed} if len(held) > 1 else ():
-        now, before = set(codes[held[row]]), on_eve if row == 1 else set(codes[held[row - 1]])
+    """Yield each day's entrants and leavers. `on_eve` are the members before the period's review."""
+    is_member, codes = result.series.index_shares > 0, np.array(result.codes)
+    changed = (np.flatnonzero((is_member[1:] != is_member[:-1]).any(axis=1)) + 1).tolist()
+    for row in {1, *changed} if len(is_member) > 1 else ():
+        now, before = set(codes[is_member[row]]), on_eve if row == 1 else set(codes[is_member[row - 1]])
         yield result.days[row], " ".join(sorted(now - before)) or None, " ".join(sorted(before - now)) or None
 
 

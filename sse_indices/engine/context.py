@@ -20,7 +20,7 @@ from sse_indices.review.schedule import RuleSet
 
 @dataclass(frozen=True)
 class Context:
-    """The calculator sees only checked days, without the rows that are set aside.
+    """What one stage works with. Its calculator sees only checked days, without the rows that are set aside.
 
     `definitions` identify the definition of each index, by code, so that an edited one is noticed.
     """
@@ -40,7 +40,7 @@ class Contexts:
         self._shared: tuple[object, Gate, Market] | None = None
 
     def on(self, ledger: Ledger) -> Context:
-        """Raises NotReadyError while no day is loaded and checked."""
+        """Make a context for the ledger as it is now. Raises NotReadyError while no day is loaded and checked."""
         market, configuration = ledger.market(), ledger.configuration
         watermark = find_watermark(ledger, market)
         if watermark.last_day is None:

@@ -59,12 +59,12 @@ class Due:
         return self._reviews(is_due)
 
     def levels(self) -> dict[Index, list[pd.Timestamp]]:
-        """The first and the last day."""
+        """By index, the first and the last day whose level is due."""
         due = {index: [first_day_due(self._context, index), self._last(index)] for index in self._indices}
         return {index: span for index, span in due.items() if span[0] <= span[1]}
 
     def deliveries(self) -> dict[Index, list[pd.Timestamp]]:
-        """The first and the last day."""
+        """By index, the first and the last day whose delivery files are due."""
         due = {}
         for index in self._indices:
             state = self._states[index.code]
@@ -86,13 +86,16 @@ class Due:
         return pd.Timestamp(self._states[index.code].last_day or pd.Timestamp.min)
 
     def _last(self, index: Index) -> pd.Timestamp:
-        """A restatement goes on to the last published day, whatever end was asked for."""
+        """The last day to work out. A restatement reaches the last published day, whatever end was asked for."""
         return max(min(self.last_day, self._clear[index]), self._published(index))
 
     def _reviews(
         self, is_due: Callable[[Period, ReviewState | None, pd.Timestamp], bool]
     ) -> dict[Index, list[str]]:
-        """Among those whose window has closed, up to the first that is held. An earlier calculation's stand."""
+        """By index, the reviews that `is_due` accepts, up to the first that is held.
+
+        Reviews whose data window is still open, and those whose whole period is frozen, are left out.
+        """
         context, periods = self._context, self._context.calculator.periods
         due: dict[Index, list[str]] = {}
         for index in self._indices:

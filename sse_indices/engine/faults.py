@@ -1,4 +1,4 @@
-"""Which faults stand, and what follows when one is found or cleared."""
+"""List the faults that are not released, and mark results as out of date when one is found or cleared."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from sse_indices.quality.findings import Finding, SetAside, Severity
 # A row of a reference table can count this long before the day of its finding: a share count by weeks, and a
 # dividend from its announcement.
 _ROW_COUNTS_EARLY, _ANNOUNCED_EARLY = timedelta(days=45), timedelta(days=400)
-# The scope of what the audit finds. That is about one index, and the levels stage itself acts on it.
+# The prefix of the scopes of the audit's findings. Each is about one index, and the levels stage acts on it.
 AUDIT_SCOPE = "members_"
 
 
@@ -37,7 +37,7 @@ def unreleased(ledger: Ledger, records: Iterable[FindingRecord] | None = None) -
         if record.older:
             same = (f.message, f.day, f.code)
             return any((r.message, r.date, r.code) == same for r in releases[f.table, f.check, None])
-        # A row's finding moves to another day when the stock's other rows change. One of the audit can last.
+        # A row's finding moves to another day when the stock's other rows change. An audit finding can last for days.
         any_day = f.sets_aside in (SetAside.ROW, SetAside.DELISTING) or record.scope.startswith(AUDIT_SCOPE)
         return any(any_day or r.date in (f.day, ANY_DAY) for r in releases[f.table, f.check, f.fingerprint])
 
@@ -93,7 +93,7 @@ def replace_findings(
 
 
 def inherit_releases(ledger: Ledger, records: Sequence[FindingRecord]) -> None:
-    """Pass each release from before fingerprints on to the faults that it covered."""
+    """Give each fault that an old release without a fingerprint covered a release of its own."""
     if any(release.fingerprint is None for release in ledger.releases):
         faults = unreleased(ledger, (r for r in records if r.finding.severity is Severity.BLOCK))
         ledger.add_releases(ledger.inherited_releases(faults))
@@ -114,7 +114,7 @@ def fault_cause(fault: Finding, verb: str) -> str:
 
 
 def outdate_for_faults(ledger: Ledger, faults: Sequence[Finding], cause: str) -> None:
-    """Mark what rests on the rows of faults that have come or gone."""
+    """Mark the results that depend on these faults' rows as out of date, after the faults appear or clear."""
     firsts, announced = [], []
     for fault in faults:
         day = fault.day or BEGINNING
@@ -131,13 +131,13 @@ def outdate_for_faults(ledger: Ledger, faults: Sequence[Finding], cause: str) ->
 
 
 def recheck(ledger: Ledger, records: Sequence[FindingRecord]) -> None:
-    """Have the tables and the days that these were found in checked again."""
+    """Mark the tables and the days in which these findings were made to be checked again."""
     recheck_tables(ledger, {record.scope for record in records})
     recheck_days(ledger, {r.scope_date for r in records if r.scope == PRICES.name and r.scope_date})
 
 
 def recheck_blocked(ledger: Ledger) -> None:
-    """Look again at all that holds an index: any new input may be the one that clears it."""
+    """Mark every fault that holds an index to be checked again, since any new input may clear it."""
     recheck(ledger, blocking(ledger))
     audit_again(ledger)
 
@@ -147,7 +147,7 @@ def recheck_older_findings(ledger: Ledger) -> None:
 
 
 def recheck_for_suites(ledger: Ledger, digests: Mapping[str, str]) -> None:
-    """Have each table checked again whose own suites have changed. `digests` are theirs as they are now."""
+    """Mark a table to be checked again if the user's suites for it have changed. `digests` are the current ones."""
     stored = ledger.suite_digests
     if changed := [name for name in stored | dict(digests) if stored.get(name) != digests.get(name)]:
         # Every check reads all suites, and so reports one whose folder is named after no table.

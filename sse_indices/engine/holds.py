@@ -20,7 +20,7 @@ from sse_indices.review.periods import Period
 if TYPE_CHECKING:
     from sse_indices.engine.context import Context
 
-# Enough to work from. More show once these are cleared.
+# The most holds that one stage records for an index. Later ones show once these are cleared.
 _MOST_RECORDED = 500
 _WEIGHTS_AHEAD = pd.Timedelta(days=31)
 # In place of the gate's settings, on a hold that new inputs may have settled.
@@ -58,14 +58,14 @@ def holds_of(ledger: Ledger, index_code: str, *, binding: bool = False) -> list[
 
 
 def audit_again(ledger: Ledger) -> None:
-    """Make the days that the audit holds due again. They show as held until it has looked."""
+    """Mark the audit's holds so that their days are audited again. They still show as held until then."""
     for code, records in list(ledger.holds.items()):
         marked = [replace(r, settings=_TO_AUDIT_AGAIN) if r.found_by == "levels" else r for r in records]
         ledger.put_holds(code, marked)
 
 
 def record_holds(context: Context, index: Index, found_by: FoundBy, holds: Sequence[Hold]) -> None:
-    """Replace what this stage found before, and forget what any stage found under other settings."""
+    """Replace the holds that one stage found for an index, and drop any found under other gate settings."""
     settings = f"strict {context.gate.strict}, tolerance {context.gate.tolerance_bp:g}"
     standing = context.ledger.holds.get(index.code, ())
     others = [r for r in standing if r.found_by != found_by and r.settings in (settings, _TO_AUDIT_AGAIN)]
@@ -74,7 +74,7 @@ def record_holds(context: Context, index: Index, found_by: FoundBy, holds: Seque
 
 
 def refresh_holds(context: Context, index: Index, *, edited: bool = False) -> list[Hold]:
-    """Look at the days that are not settled yet, as far as their members are known. Returns all its holds."""
+    """Work out which input faults hold the index on the days still to be published, and return all its holds."""
     ledger, calculator, gate = context.ledger, context.calculator, context.gate
     holds = []
     if edited:

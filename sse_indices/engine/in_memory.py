@@ -1,4 +1,4 @@
-"""Whole histories from a checked market, with nothing stored. `check` and `calculate` rest on it."""
+"""Calculate whole histories from a checked market, with nothing stored. `check` and `calculate` use it."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ class MemoryRun:
         self._in_ledger: dict[str, Index] = {}
 
     def of(self, index: Index) -> IndexRun:
-        """Raises DataError where a review or a level cannot be worked out."""
+        """Return the index's history. Raises DataError if a review or a level cannot be worked out."""
         if index not in self._runs:
             self._run(index)
         return self._runs[index]
@@ -69,7 +69,7 @@ class MemoryRun:
         holds = holds_of(ledger, code)
         if errors := [stop for stop in progress.stops if isinstance(stop, DataError) or not holds]:
             raise errors[0]
-        # A fault that holds it anyway is not told again for its parent.
+        # A fault that holds both the index and its parent is reported once.
         distinct = {(hold.fault, hold.date, hold.review): hold for hold in reversed(holds)}
         self._in_ledger[code] = index
         self._runs[index] = IndexRun(

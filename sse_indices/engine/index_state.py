@@ -36,7 +36,7 @@ def reconcile(context: Context, index: Index) -> IndexState:
     """Mark what no longer fits as out of date, bring the index's holds up to date, and return its state."""
     ledger, definition = context.ledger, context.definitions[index.code]
     known = ledger.indices.get(index.code)
-    # New rules never reach a published index unasked.
+    # An edited definition is not applied to a published index until the user asks for a restatement.
     stands_still = bool(is_edited(known, definition) and known and known.last_day)
     if not stands_still:
         if is_edited(known, definition):

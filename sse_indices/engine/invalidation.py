@@ -1,4 +1,4 @@
-"""Which results a change in an input table can touch, by the table's declared usage, and how to name that change."""
+"""Work out which results a change to an input table makes out of date, and describe that change."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _WEIGHED_AHEAD = pd.Timedelta(days=14)
 
 
 def outdate(ledger: Ledger, difference: Difference, named: Difference | None = None) -> None:
-    """Mark all that a change of input rows can touch. `named` is the part of it that the cause names."""
+    """Mark the results that changed input rows can affect as out of date. The cause cites `named`, if given."""
     invalidation = invalidation_of(ledger, difference)
     if _read_by_levels(difference.table) and invalidation.levels and (frozen := last_frozen_day(ledger)):
         _thaw_corrected(ledger, difference, frozen)
@@ -63,7 +63,7 @@ def invalidation_of(ledger: Ledger, difference: Difference) -> Invalidation:
 
 
 def invalidation_of_list(day: date | None) -> Invalidation:
-    """What an official list of that day touches, where such lists give the members. With no day: all lists."""
+    """The results that an official member list of `day` can affect. With no day, those that any list can."""
     usages = _usages(OFFICIAL_MEMBERS)
     return _combined([(u, day - timedelta(days=u.days_before) if day else BEGINNING) for u in usages])
 
@@ -78,7 +78,10 @@ def _combined(reaches: Sequence[tuple[Usage, date]]) -> Invalidation:
 
 
 def _corrections(ledger: Ledger, difference: Difference) -> Difference:
-    """The rows that can touch a published level, if any can. A new day's rows come with them, and correct nothing."""
+    """Narrow a difference to the rows that can affect a published level, if there are any.
+
+    A correction often arrives with a new day's rows, which should not be named as the cause of a restatement.
+    """
     last_days = [index.last_day for index in ledger.indices.values() if index.last_day]
     last, usages = pd.Timestamp(max(last_days, default=BEGINNING)), _usages(difference.table)
     rows, split = difference.rows, len(difference.gone)
@@ -91,7 +94,7 @@ def _corrections(ledger: Ledger, difference: Difference) -> Difference:
 
 
 def _thaw_corrected(ledger: Ledger, difference: Difference, frozen: date) -> None:
-    """A day that an earlier calculation published is restated only for a member's own corrected row."""
+    """Unfreeze the days that the changed rows affect. A stock's row counts only where it was a member."""
     table, rows = difference.table, difference.rows
     days = _first_days(ledger, replace(_usages(table)[0], days_before=0), rows)
     # An official snapshot counts from the next day.

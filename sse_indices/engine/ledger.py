@@ -1,4 +1,4 @@
-"""What the engine reads and records through, wherever it is kept."""
+"""The ledger: the engine's interface to its inputs, results and state, in memory or in PostgreSQL."""
 
 from __future__ import annotations
 
@@ -70,7 +70,7 @@ class Ledger(ABC):
 
     @cached_property
     def reviews(self) -> dict[str, dict[str, ReviewState]]:
-        """By index code, then by review."""
+        """The state of each review, by index code and then by review."""
         return {}
 
     @cached_property
@@ -79,7 +79,7 @@ class Ledger(ABC):
 
     @cached_property
     def holds(self) -> dict[str, list[HoldRecord]]:
-        """By index code, without those of its parents."""
+        """Each index's own holds, by index code. Those of its parents are not included."""
         return {}
 
     def review(self, index_code: str, name: str) -> ReviewState | None:
@@ -123,7 +123,7 @@ class Ledger(ABC):
 
     @abstractmethod
     def market(self, *, raw: bool = False) -> Market:
-        """The input rows. Only a `raw` market has the official snapshots that failed a check."""
+        """The input rows as a market. Official snapshots that failed a check are left out, unless `raw`."""
 
     @abstractmethod
     def rows(self, table: str) -> pd.DataFrame:
@@ -151,7 +151,7 @@ class Ledger(ABC):
 
     @abstractmethod
     def inherited_releases(self, records: Sequence[FindingRecord]) -> list[Release]:
-        """Releases for those faults that one from before fingerprints covered, if their rows are unchanged."""
+        """Make releases for the faults that a release without a fingerprint covered, if their rows are unchanged."""
 
     @abstractmethod
     def averages(self, review: str) -> pd.DataFrame: ...
@@ -180,7 +180,7 @@ class Ledger(ABC):
 
     @abstractmethod
     def put_rows(self, difference: Difference, source: Source, run_id: str) -> None:
-        """Change an input table. What goes is kept on record."""
+        """Apply a difference to an input table. The rows that it removes are kept on record."""
 
     @abstractmethod
     def put_price_days(self, days: pd.DataFrame, withdrawn: Collection[date] = ()) -> None:
@@ -213,11 +213,11 @@ class Ledger(ABC):
 
     @abstractmethod
     def commit(self) -> None:
-        """Make all that was recorded since the last commit last, or none of it."""
+        """Make everything that was recorded since the last commit permanent, all or nothing."""
 
     @contextmanager
     def in_bulk(self, *, first_prices: bool = False) -> Iterator[None]:
-        """Announce many rows, which the ledger may store while the caller works on. It reads none of them back."""
+        """Let the ledger store rows in the background. The caller must not read them back within the block."""
         yield
 
 

@@ -33,7 +33,7 @@ _NEWER_CALCULATION = "; worked out by the calculation of a newer release"
 
 @dataclass
 class Published:
-    """`levels` are those of the range that stand now. `stopped` says why the range is not complete."""
+    """The result of the levels stage: the range's valid levels, and in `stopped` why any are missing."""
 
     levels: pd.DataFrame
     restated: int = 0
@@ -172,7 +172,10 @@ def _audit(
 
 
 def _parents_holds(context: Context, index: Index, due: pd.Timestamp, end: pd.Timestamp) -> list[Hold]:
-    """Those on the days that a parent has not published yet, so that the order of the steps does not matter."""
+    """Audit the days that the index's parents have not published yet, and return the holds that this finds.
+
+    The index then stops on the same day whether or not its parents ran first.
+    """
     calculator, holds = context.calculator, []
     for parent in with_parents(index.parents):
         since = max(due, first_day_due(context, parent))
@@ -184,7 +187,7 @@ def _parents_holds(context: Context, index: Index, due: pd.Timestamp, end: pd.Ti
 
 
 def _require_complete_reviews(context: Context, index: Index, before: str) -> None:
-    """An earlier review that awaits recomputing may yet move the level that this range chains on."""
+    """Raise NotReadyError if an earlier review is out of date, since it may yet move the level to chain on."""
     for name, state in sorted(context.ledger.reviews.get(index.code, {}).items()):
         if name < before and not state.complete:
             raise NotReadyError(
@@ -209,7 +212,7 @@ def _warnings(
     since: pd.Timestamp,
     found: list[Finding],
 ) -> list[str]:
-    """Of the days that go out. The doubts here are those within the tolerance, or released."""
+    """The warnings about the days being published. Any doubt left here is within the tolerance, or released."""
     last = result.days[-1]
     notices = [
         f"{day:%Y-%m-%d}: {text}"

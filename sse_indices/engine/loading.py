@@ -35,7 +35,7 @@ from sse_indices.quality.tables.reference import tables_checked_against
 
 # Prices are loaded and checked this many days at a time, so that memory does not grow with the history.
 CHUNK_DAYS = 250
-# Losing more of a table than this looks like a cut-off file, not like a correction.
+# Losing a larger share of a table than this looks like a cut-off file, not like a correction.
 _MOST_WITHDRAWN = 0.10
 _FEW_ROWS = 10
 _MOST_LOCATED = 60
@@ -56,7 +56,7 @@ def tables_due(ledger: Ledger, source: Source) -> list[str]:
 def load_tables(
     ledger: Ledger, source: Source, names: Collection[str], run_id: str, *, restate: bool = False
 ) -> None:
-    """All at once or not at all. A table that no file supplies stays as it is."""
+    """Load the named reference tables that have changed, all or none. One that no file supplies stays as it is."""
     for name in tables_due(ledger, source):
         if name in names and name in source.tables:
             _load_table(ledger, REFERENCE_TABLES[name], source, run_id, restate)
@@ -114,7 +114,7 @@ def check_tables(
 
 
 def located(findings: Iterable[Finding], catalog: Source) -> list[tuple[Finding, str | None]]:
-    """The findings, the first blocking ones with their file and row. Looking those up is slow."""
+    """Pair each finding with its file and row. The look-up is slow, so only the first blocking ones get it."""
     findings = sorted(findings, key=lambda f: (not f.blocks, f.day.toordinal() if f.day else 0))
     return [
         (
@@ -132,8 +132,11 @@ def _index(days: Iterable[pd.Timestamp]) -> pd.DatetimeIndex:
 
 
 def changed_days(ledger: Ledger, source: Source) -> pd.DatetimeIndex:
-    """Days whose files differ from what is stored. A day that leaves the files stays stored, since old
-    files get archived, unless it is blocked and no level rests on it: then deleting it was the correction."""
+    """The days whose files differ from what is stored.
+
+    A day that leaves the files stays stored, since old files get archived. But if it has a blocking fault and no
+    level rests on it, deleting it was the correction, and it counts as changed.
+    """
     digests, states = source.price_days(), ledger.price_days()
     stored = dict(zip(pd.DatetimeIndex(states.index), states["digest"], strict=True))
     days = {day for day, digest in digests.items() if stored.get(day) != digest}
@@ -220,7 +223,10 @@ def day_states(digests: Mapping[pd.Timestamp, str], bars: pd.DataFrame) -> pd.Da
 
 
 def _with_the_rest(given: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
-    """A few rows of a stored day correct it, as when its own file has been archived. More replace it."""
+    """Add the stored bars to each day for which the files give fewer than half as many.
+
+    So few rows are a correction, as when the day's own file has been archived. More rows replace the day.
+    """
     had = stored["date"].value_counts()
     patched = had.index[given["date"].value_counts().reindex(had.index) < had / 2]
     if patched.empty:
@@ -232,7 +238,7 @@ def _with_the_rest(given: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
 def check_days(
     ledger: Ledger, source: Source, own: Sequence[OwnSuite] = (), log: ValidationLog | None = None
 ) -> None:
-    """Check each day that awaits it, with the days before it that have no prices: those are the missing ones."""
+    """Check each unchecked day. The gap before it is checked too, which is how a missing day is found."""
     market, states, suspended = ledger.market(), ledger.price_days(), ledger.suspended_bars()
     checked = ScreenedMarket(market, (), suspended, bridged=False) if suspended else market
     stored = pd.DatetimeIndex(states.index)
@@ -265,7 +271,7 @@ def load_and_check(
     *,
     restate: bool = False,
 ) -> None:
-    """All of the above, as a run does it: the reference tables, then the prices up to `end`."""
+    """Load and check the reference tables, then the prices up to `end`."""
     load_tables(ledger, source, REFERENCE_TABLES, run_id, restate=restate)
     check_tables(ledger, source, own)
     changed, calendar = changed_days(ledger, source), ledger.market().calendar

@@ -42,7 +42,7 @@ def _state(name: str) -> Any:
 
 
 class MemoryLedger(Ledger):
-    """What it has recorded itself is open to view, in `findings`, `outcomes`, `days` and `versions`."""
+    """A ledger in memory. `findings`, `outcomes`, `days` and `versions` show what it has added to its base."""
 
     configuration, tables, suite_digests = _state("configuration"), _state("tables"), _state("suite_digests")
     faults, releases, holds = _state("faults"), _state("releases"), _state("holds")

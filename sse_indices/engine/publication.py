@@ -27,8 +27,10 @@ _DRIFT = 1e-11
 
 @dataclass(frozen=True)
 class PublishedDays:
-    """The days of one period that are new or differ. `levels` are theirs by date, and `journal` their divisor
-    changes. `replaced` are the published days that give way to them, or are withdrawn."""
+    """The days of one period that are new or changed, with their levels by date and their divisor changes.
+
+    `replaced` are the published days that they supersede, or that are withdrawn.
+    """
 
     result: PeriodResult
     levels: pd.DataFrame
@@ -44,7 +46,7 @@ class PublishedDays:
 
 @dataclass(frozen=True)
 class Version:
-    """The levels that one index publishes at one moment, by date. `cause` is why the `replaced` days give way."""
+    """The levels that one index publishes at one moment, by date. `cause` is why `replaced` days are restated."""
 
     levels: pd.DataFrame
     replaced: list[date]
@@ -68,7 +70,7 @@ def _last_close(levels: pd.DataFrame) -> Close:
 
 
 class Publication:
-    """One index's new and changed days. Nothing of it counts until `finish`, and the ledger's next commit."""
+    """Collects one index's new and changed days. They are published by `finish` and the ledger's next commit."""
 
     def __init__(self, ledger: Ledger, index_code: str, provenance: Provenance) -> None:
         self._ledger, self._code, self._provenance = ledger, index_code, provenance
@@ -134,7 +136,11 @@ class Publication:
     def _chained(
         self, new: pd.DataFrame, journal: pd.DataFrame, since: pd.Timestamp
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Where the day before was published with other figures, the later days keep their returns."""
+        """Cut the levels and journal to the days from `since`, and scale them to follow on from the published
+        close.
+
+        The days keep their returns. Nothing is scaled if the day before was published as it is calculated now.
+        """
         before, new = new[new.index < since], new[new.index >= since]
         published = published_close(self._ledger, self._code, before.index[-1])
         ours = _last_close(before)

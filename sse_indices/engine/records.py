@@ -1,4 +1,4 @@
-"""Earlier results for a calculator, from a ledger. One that is missing or stale is an error that says so."""
+"""Give a calculator the review results that a ledger has stored. A missing or stale one raises an error."""
 
 from __future__ import annotations
 
@@ -13,17 +13,17 @@ from sse_indices.model.market import Market
 
 
 def already_read(market: Market) -> dict[object, pd.DataFrame]:
-    """The results that were read while this market stood, which each stage of each index asks for again."""
+    """Make the cache of stored results that is kept with a market, since every stage reads the same ones."""
     return {}
 
 
 def forget_selection(market: Market, index_code: str, state: ReviewState) -> None:
-    """One run can select a review twice."""
+    """Drop a selection from the cache, since one run can select the same review twice."""
     market.derived(already_read).pop(((index_code, state.review), (state.run_id, state.final)), None)
 
 
 class LedgerRecords:
-    """Reviews from `worked_from` on are left to the calculator, as a preview needs."""
+    """A ledger's stored reviews. Those from `worked_from` on are left for the calculator to work out."""
 
     def __init__(self, ledger: Ledger, market: Market, worked_from: str = "9999") -> None:
         self._ledger, self._worked_from = ledger, worked_from

@@ -53,7 +53,7 @@ def select_members(
 
 
 def _open_reviews(context: Context, index: Index, names: Sequence[str]) -> Iterator[Period]:
-    """Raises at the first that is held. Skips those that an older release put into effect."""
+    """Yield the periods of the named reviews, skipping frozen ones. Raises HeldError at the first that is held."""
     ledger, calculator, state = context.ledger, context.calculator, reconcile(context, index)
     standing, periods = holds_of(ledger, index.code, binding=True), calculator.periods
     since = calculator.market.calendar.after(state.valid_through or BEGINNING)
@@ -120,7 +120,7 @@ def _require_what_it_builds_on(context: Context, index: Index, period: Period, f
 
 
 def _pinned(selection: pd.DataFrame) -> Override:
-    """Funds have traded on a review that has taken effect, so a correction does not change its members."""
+    """Fix a review's members and reserves as stored. Funds have traded on them, so a correction keeps them."""
     reserves = tuple(selection.index[selection["decision"] == "reserve"])
     return Override(members_of(selection), "a member when the review took effect", reserves)
 

@@ -47,9 +47,9 @@ def release(
     check: str | None = None,
     code: str | None = None,
 ) -> list[Release]:
-    """Let faulty rows through as true. With nothing chosen: those of the first day that holds an index.
+    """Accept faulty rows as correct. With no filter, release those of the first day that holds an index.
 
-    Of one `day`, only the rows that hold an index are released, if there are any: a run has shown those.
+    Without a range or a `check`, only the matching rows that hold an index are released, if there are any.
     """
     if not reason.strip():
         raise UsageError("A release needs a reason.")

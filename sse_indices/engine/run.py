@@ -1,4 +1,4 @@
-"""All the stages that are due for some indices, in the order in which Dagster's production job takes them."""
+"""Run the stages that are due for some indices, in the same order as Dagster's production job."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Progress:
 
     @contextmanager
     def as_far_as_it_goes(self) -> Iterator[None]:
-        """A stage that stops leaves the later ones to publish the earlier days."""
+        """Record the error that stops a stage and carry on, so that later stages can publish the earlier days."""
         try:
             yield
         except (NotReadyError, DataError) as error:
@@ -46,12 +46,12 @@ def due_for(
 
 
 def universes_due(context: Context, index: Index, end: pd.Timestamp | None) -> list[str]:
-    """Those that the index's due selections need."""
+    """The universes that must be built before the index's due selections can be made."""
     return due_for(context, index, end, lambda due: {index: due.universes(due.selections().get(index, []))})
 
 
 def selections_due(context: Context, index: Index, end: pd.Timestamp | None) -> list[str]:
-    """From the first review that is due to the last, since each builds on the one before."""
+    """The reviews to select: all from the first that is due to the last, since each builds on the one before."""
     if not (names := due_for(context, index, end, Due.selections)):
         return []
     every = context.calculator.periods.names(index, int(names[-1][:4]))
@@ -61,7 +61,7 @@ def selections_due(context: Context, index: Index, end: pd.Timestamp | None) -> 
 def run_stages(
     context: Callable[[], Context], indices: Sequence[Index], end: pd.Timestamp | None, run_id: str
 ) -> Progress:
-    """`indices` come parents first. `context` gives a new one for each stage."""
+    """Run every due stage for `indices`, which are listed parents first. `context` is called for each stage."""
     progress = Progress()
     with progress.as_far_as_it_goes():
         names = sorted({name for index in indices for name in universes_due(context(), index, end)})

@@ -1,4 +1,4 @@
-"""What the engine needs of the data files. `sources.catalog.Catalog` gives it."""
+"""The interface through which the engine reads the data files. `sources.catalog.Catalog` implements it."""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Mark results as out of date, and leave alone those that an earlier calculation published."""
+"""Mark results as out of date, and freeze or thaw published history.
+
+A day is frozen when an earlier version of the calculation published it. It is not restated until it is thawed.
+"""
 
 from __future__ import annotations
 
@@ -68,7 +71,7 @@ def _chosen(ledger: Ledger, index_codes: Collection[str] | None) -> list[IndexSt
 
 
 def _added(causes: str | None, cause: str) -> str:
-    """Causes add up until the result is recomputed."""
+    """Append a cause to the earlier ones, unless it is among them or they are too long already."""
     if causes is None:
         return cause
     return causes if cause in causes or len(causes) > _LONGEST_CAUSE else f"{causes}; {cause}"
@@ -88,12 +91,12 @@ def _look_again(ledger: Ledger, index_code: str, since: date) -> None:
 
 
 def not_compared() -> str:
-    """An index's calculation from the moment that it is frozen until `upgrade` has compared its history."""
+    """The value of `IndexState.calculation` from when an index is frozen until its history has been compared."""
     return f"{calculation_version()}, not compared"
 
 
 def freeze_if_upgraded(ledger: Ledger) -> None:
-    """After an upgrade that changes the calculation, what is published stands and new days chain on from it."""
+    """Freeze each index that another version of the calculation published. New days chain on from its history."""
     for index in _chosen(ledger, None):
         if index.calculation not in (calculation_version(), not_compared()):
             valid = index.valid_through

@@ -11,7 +11,7 @@ from sse_indices.quality.findings import Finding, Hold
 
 # Before any index, and far enough from date.min for date arithmetic.
 BEGINNING = date(1990, 1, 1)
-# As the date of a release that names only the figures.
+# The date of a release that covers its figures on any day.
 ANY_DAY = date.min
 # The stage that finds a hold. Those of `inputs` follow from the faults and the stored selections.
 FoundBy = Literal["inputs", "selection", "levels"]
@@ -26,10 +26,10 @@ class Configuration:
     rule_set: str
     official_members: bool
     generated: bool
-    # The span of prices that the sources hold, loaded or not.
+    # The span of prices that the sources contain, loaded or not.
     first_day: date | None
     last_day: date | None
-    # Of the data folders, when a run last went through them to the end.
+    # A digest of the data folders, from the last run that went through all of them.
     signature: str | None
     official_weights: bool = False
     official_float: bool = False
@@ -43,7 +43,7 @@ class Configuration:
 
     @property
     def rules_in_words(self) -> str:
-        """As each published level records them."""
+        """The same options in words, as each published level records them."""
         official = " and ".join(f"official {name}" for name in self._official)
         return f"{self.rule_set} with {official}" if official else self.rule_set
 
@@ -119,7 +119,7 @@ class ReviewState:
 
     @property
     def complete(self) -> bool:
-        """Whether its weights are up to date too."""
+        """Whether its members are final, and both they and its weights are up to date."""
         return self.settled and self.weighted and not self.weights_stale_cause
 
 
@@ -148,13 +148,13 @@ class FindingRecord:
     # Its file and row, and the message of the group of rows that it belongs to.
     location: str | None = None
     group_message: str | None = None
-    # From before findings had fingerprints.
+    # True if it was recorded by a version that gave findings no fingerprints.
     older: bool = False
 
 
 @dataclass(frozen=True)
 class Release:
-    """An operator's word that a faulty row is true. It covers the figures that have this fingerprint."""
+    """An operator's ruling that a row which failed a check is correct. It covers only these exact figures."""
 
     table_name: str
     check_name: str
@@ -164,7 +164,7 @@ class Release:
     message: str = ""
     reason: str = ""
     released_by: str = ""
-    # Now, unless it carries on an earlier release.
+    # None means now. A release that is inherited from an earlier one keeps that one's time.
     released_at: datetime | None = None
 
 
@@ -182,7 +182,7 @@ class Invalidation:
 
 @dataclass(frozen=True)
 class Provenance:
-    """What each published level records of its making."""
+    """The run, the rules and the code that produced a published level."""
 
     run_id: str
     rule_set: str
@@ -190,7 +190,7 @@ class Provenance:
 
 
 def identity(finding: Finding) -> tuple[str, date | None, str]:
-    """What ties a hold to the fault behind it."""
+    """The key that matches a hold to the fault behind it."""
     return finding.check, finding.day, finding.fingerprint
 
 

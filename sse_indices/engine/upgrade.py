@@ -21,7 +21,7 @@ from sse_indices.review.definition import Index
 
 
 def just_frozen(ledger: Ledger, indices: Sequence[Index]) -> list[Index]:
-    """Those that an upgrade has frozen, and whose history has not been compared yet."""
+    """The indices that an upgrade has frozen, and whose history has not been compared yet."""
     states = ((index, ledger.indices.get(index.code)) for index in indices)
     return [
         index
