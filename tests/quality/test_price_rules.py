@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from sse_indices.quality.checks import check_prices
 from tests.quality.helper import STOCK, T, small_market, summary
 
 # The close of the day before is 10.00.
@@ -228,3 +229,25 @@ def test_share_counts_against_trading(shares, check):
     scene = small_market()
     scene.set("shares", f"code == '{STOCK}'", total_shares=shares, negotiable_shares=shares)
     assert (check, DAY, STOCK) in scene.blocks()
+
+
+def test_a_thin_day_warns_whether_it_is_checked_alone_or_in_a_range():
+    scene = small_market()
+    scene.scale("prices", f"date == '{DAY}'", volume=0.4, amount=0.4)
+    market = scene.market()
+    alone = check_prices(market.bars(T(DAY), T(DAY)), T(DAY), T(DAY), market)
+    assert summary(scene.findings()) == summary(alone) == {("thin_day", DAY, None)}
+
+
+def test_a_quarter_of_the_closes_unchanged_warns():
+    scene = small_market()
+    scene.set("prices", "code < '600010' and date == '2019-03-22'", close=scene.close("2019-03-21"))
+    assert summary(scene.findings()) == {("unmoved_day", "2019-03-22", None)}
+
+
+def test_a_stale_day_does_not_blame_its_dividends():
+    scene = small_market()
+    scene.add("actions", code=STOCK, ex_date=T("2019-03-22"), cash=0.5, bonus=0)
+    close = scene.close("2019-03-21")
+    scene.set("prices", "date == '2019-03-22'", close=close, amount=close * 1e6)
+    assert scene.blocks() == {("stale_day", "2019-03-22", None)}

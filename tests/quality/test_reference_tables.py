@@ -172,3 +172,25 @@ def test_a_wrong_official_level(level, check):
     scene.set("official_levels", f"date == '{DAY}'", level=level)
     assert {(day, code) for _, day, code in scene.blocks()} == {(DAY, "000010")}
     assert (check, DAY, "000010") in scene.blocks()
+
+
+@pytest.mark.parametrize(("stocks", "check"), [(2, "odd_figure"), (10, "mixed_units")])
+def test_many_profits_of_one_period_in_another_unit_block(stocks, check):
+    scene = reference_only()
+    reports = scene["securities"][["code"]].assign(revenue=5e9, net_profit=5e8, equity=4e9)
+    for year in (2016, 2017, 2018):
+        scene.add("financials", reports.assign(period_end=T(f"{year}-12-31")))
+    scene.scale("financials", f"code < '{600000 + stocks}' and period_end == '2018-12-31'", net_profit=1e-4)
+    assert [finding.check for finding in scene.findings()] == [check] * stocks
+
+
+def test_a_group_of_warnings_names_its_latest_row():
+    scene = reference_only()
+    reports = scene["securities"][["code"]].assign(net_profit=5e8, period_end=T("2015-12-30"))
+    scene.add("financials", reports)
+    scene.add("financials", reports.tail(1).assign(period_end=T("2018-12-30")))
+    (group,) = scene.findings()
+    assert (
+        "600039.SH: period_end 2018-12-30" in group.message
+        and "(the latest of 41 such rows)" in group.message
+    )

@@ -26,10 +26,14 @@ _LAST_HALT = 270
 _SUBSCRIPTION_HALT = 18
 # After this many trading days, light members that stopped on different days are taken to be halted.
 _NEW_DAYS = 5
-# That is not believed of this much of an index. Nor is a halt of one day, unless prev_close confirms it.
+# A spell that has not held the index within this many trading days is taken for a halt, whatever it weighs.
+_OLD_DAYS = 20
+# This much of an index is not believed to be halted, unless prev_close confirms it.
 _TOO_MUCH = 0.15
 # However calm the market is, members that stop together may have moved this far.
 _LARGE_MOVE = 0.04
+# A weight that stays within the tolerance even after this move holds nothing. Such halts are too common.
+_RARE_MOVE = 0.07
 
 
 @price_free
@@ -56,13 +60,17 @@ def _unsettled_spells(audited: AuditedPeriod, official: Official) -> Iterator[Fi
     beyond the tolerance. So a long halt that was released does not add to the doubts of later days."""
     seen, weights = audited.hindsight, audited.weights
     doubted = audited.unsettled & (seen.absent | audited.bars.repeated | audited.bars.thin)
-    heavy = np.flatnonzero((weights * doubted).sum(axis=1)[1:] > audited.least_weight) + 1
+    least = audited.tolerance / _RARE_MOVE
+    heavy = np.flatnonzero((weights * doubted).sum(axis=1)[1:] > least) + 1
     if not heavy.size:
         return
     began = _first_days(audited)
     reported = np.zeros(len(audited.result.codes))
     for row in heavy.tolist():
-        stocks = doubted[row] & (began[row] != reported)
+        recent = began[row] > day_numbers(
+            audited.market.calendar.before(date_of(audited.days[row]), _OLD_DAYS)
+        )
+        stocks = doubted[row] & recent & (began[row] != reported)
         for column in np.flatnonzero(stocks).tolist():
             vouched = official.agrees(min(audited.last_fresh[row, column], row - 1), row)
             stocks[column] = not (
@@ -71,9 +79,9 @@ def _unsettled_spells(audited: AuditedPeriod, official: Official) -> Iterator[Fi
         with_the_same_start = (began[row, stocks, None] == began[row, stocks]) @ weights[row, stocks]
         if weights[row, stocks].sum() <= _TOO_MUCH:
             new = began[row, stocks] > audited.days[max(row - _NEW_DAYS, 0)]
-            stocks[stocks] = new | (with_the_same_start > audited.least_weight)
+            stocks[stocks] = new | (with_the_same_start > least)
         harm = max(audited.at_stake(row, stocks), _LARGE_MOVE * with_the_same_start.max(initial=0))
-        if harm > audited.tolerance:
+        if harm > audited.tolerance and weights[row, stocks].sum() > least:
             reported[stocks] = began[row, stocks]
             # A spell that was let through on a published day still needs its release while it lasts.
             shown = max(row, audited.first_row)

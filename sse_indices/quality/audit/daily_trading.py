@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.lib.stride_tricks import sliding_window_view
 
 from sse_indices.model.market import Market
 from sse_indices.model.timeline import date_of, day_numbers
@@ -76,7 +76,7 @@ class DailyTrading:
         repeated = unchanged & (volume[today] == volume[before]) & (amount[today] == amount[before])
         # A whole day that repeats is a fault of the day, which the checks on prices report.
         repeated[repeated.sum(axis=1) > bars / 2] = False
-        lowest = sliding_window_view(amount[:-1], RECENT_DAYS, axis=0).min(axis=2)
+        lowest = reduce(np.minimum, (amount[back : back - RECENT_DAYS] for back in range(RECENT_DAYS)))
         thin = (amount[today] < _THIN_BAR * lowest) & (move < _LOCKED)
         gap = np.nan_to_num(amount[today] / volume[today] / close[today] - 1).clip(-1, 1)
         for cells, values in zip(self._bars, (repeated, thin, gap), strict=True):

@@ -61,7 +61,10 @@ class Official:
         for name, drift in self._drifts.items():
             known = np.flatnonzero(~np.isnan(drift))
             # The first known day has only the period before to be compared with.
-            wide = ~(np.abs(np.diff(drift[known], prepend=np.nan)) <= self._audited.tolerance)
+            gaps = np.abs(np.diff(drift[known], prepend=np.nan))
+            # An index that always strays far would have most of its days looked at, to no end.
+            common = 2 * np.median(gaps[1:]) if len(gaps) > 2 * _FEWEST else 0
+            wide = ~(gaps <= max(self._audited.tolerance, common))
             for row in known[wide & self._audited.due[known]].tolist():
                 if row not in found and (finding := self._judged(name, row)):
                     found[row] = finding

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -115,23 +116,34 @@ def audit_weights(audited: AuditedPeriod) -> Iterator[Finding]:
     # Tiers can round a float up, at most to double it.
     most = 2 * fold(changes[floating].to_numpy() / changes[f"{floating}_before"].to_numpy()) - 1
     large = (columns >= 0) & (audited.weights.max(axis=0)[columns] * most > _HELD * audited.tolerance)
-    swapped: dict[tuple[int, int, str], list[tuple[float, str]]] = {}
+    together: dict[tuple[int, int, str], list[tuple[float, str]]] = defaultdict(list)
     for change in changes[large].itertuples(index=False):
         for row, moved, in_effect in _occasions(audited, change):
-            if change.column:
-                swapped.setdefault((row, change.day, change.column), []).append((abs(moved), change.code))
-            elif finding := _about_one(audited, change, row, moved, in_effect):
+            together[row, change.day, change.column].append((abs(moved), change.code))
+            if not change.column and (finding := _about_one(audited, change, row, moved, in_effect)):
                 yield finding
-    for (row, day, column), stocks in swapped.items():
-        if (moved := sum(size for size, _ in stocks) / 2) > _HELD * audited.tolerance:
-            message = (
-                f"on {date_of(day):%Y-%m-%d} the free float of much of the market became its {column}. That moves "
-                f"about {moved:.1%} of the index, most for {named(code for _, code in sorted(stocks, reverse=True))}"
-            )
-            when = audited.result.days[row].date()
-            yield Finding(
-                "shares", "float_column", Severity.BLOCK, when, None, message, fingerprint(day, column)
-            )
+    for (row, day, column), stocks in together.items():
+        if column or len(stocks) >= GROUP_SIZE:
+            yield from _about_many(audited, row, day, column, stocks)
+
+
+def _about_many(
+    audited: AuditedPeriod, row: int, day: int, column: str, stocks: list[tuple[float, str]]
+) -> Iterator[Finding]:
+    """The changes of one day together. `stocks` has the weight that each moves, and its code."""
+    moved, when = sum(size for size, _ in stocks) / 2, audited.result.days[row].date()
+    if moved > (_HELD if column else _WARNED_OF) * audited.tolerance:
+        what = (
+            f"much of the market's free float became its {column}"
+            if column
+            else "many members' shares changed"
+        )
+        message = (
+            f"{when}: on {date_of(day):%Y-%m-%d} {what}. That moves about {moved:.1%} of {audited.index.name}, "
+            f"most for {named(code for _, code in sorted(stocks, reverse=True))}"
+        )
+        check, severity = ("float_column", Severity.BLOCK) if column else ("weight_moved", Severity.WARNING)
+        yield Finding("shares", check, severity, when, None, message, fingerprint(day, column or when))
 
 
 def _occasions(audited: AuditedPeriod, change: Any) -> Iterator[tuple[int, float, bool]]:
