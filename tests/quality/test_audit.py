@@ -172,11 +172,11 @@ def test_a_halt_that_the_tables_or_the_operator_explain_holds_nothing(market):
 
 
 def test_small_contradictions_add_up(market):
-    """Two members open 3% lower, with no action: 15 bp each."""
+    """Two members open 3% higher, with no action: 15 bp each."""
     prices = market.edit("prices")
-    lower = prices["code"].isin(CODES[:2]) & (prices["date"] >= NEXT)
-    prices.loc[lower, ["close", "prev_close", "amount"]] = (
-        prices[["close", "prev_close", "amount"]] * 0.97
+    higher = prices["code"].isin(CODES[:2]) & (prices["date"] >= NEXT)
+    prices.loc[higher, ["close", "prev_close", "amount"]] = (
+        prices[["close", "prev_close", "amount"]] * 1.03
     ).round(2)
     assert held(market, LAST) == (NEXT, {"summed_contradictions"})
 

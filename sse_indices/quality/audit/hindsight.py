@@ -6,6 +6,7 @@ a true close from a stale or an early one.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
@@ -51,16 +52,17 @@ class NextBars:
 
     def __init__(self, market: Market, faults: Sequence[Finding]) -> None:
         self._market = market
-        self._faulty: dict[int, list[Finding]] = {}
+        # By day number: the stocks whose bars are faulty. An empty code stands for all of them.
+        self._faulty: dict[int, set[str]] = defaultdict(set)
         for fault in faults:
             # A broken chain is the very contradiction that is looked for.
             if fault.day and fault.check != "broken_chain" and fault.sets_aside in _UNUSABLE:
-                self._faulty.setdefault(int(day_numbers(fault.day)), []).append(fault)
+                self._faulty[int(day_numbers(fault.day))].update(fault.codes or [fault.code or ""])
 
     def on(self, days: np.ndarray, codes: Sequence[str], last_day: pd.Timestamp, step: int = 0) -> Hindsight:
         """For the day numbers `days`, from the bars up to `last_day`."""
         later = self._market.calendar.day_numbers(date_of(days[-1]), max(last_day, date_of(days[-1])))[1:]
-        seen = self._read(np.append(days, later[: _LOOK_AHEAD[step]]), codes)
+        seen = self._read(np.append(days, later[: _LOOK_AHEAD[step]]), codes, len(days))
         seen = Hindsight(*(cells[: len(days)] for cells in seen))
         waiting = np.flatnonzero(seen.verdict[-1] == Verdict.OPEN)
         if waiting.size and len(later) > _LOOK_AHEAD[step]:
@@ -68,7 +70,8 @@ class NextBars:
             seen.verdict[:, waiting], seen.error[:, waiting] = further.verdict, further.error
         return seen
 
-    def _read(self, days: np.ndarray, codes: Sequence[str]) -> Hindsight:
+    def _read(self, days: np.ndarray, codes: Sequence[str], wanted: int) -> Hindsight:
+        """Only the first `wanted` rows of the result are complete."""
         grid = self._market.grid(days, codes)
         closes, absent = grid.closes, np.isnan(grid.closes)
         opens = np.full_like(closes, np.nan) if grid.prev_closes is None else grid.prev_closes
@@ -80,7 +83,10 @@ class NextBars:
         # What each bar says of the days since the stock's last new close. The extra row is for "no bar yet".
         says, errors = np.zeros((len(days) + 1, len(codes)), np.int8), np.zeros((len(days) + 1, len(codes)))
         says[:-1] = np.where(np.isnan(opens), Verdict.SILENT, Verdict.CONFIRMED)
-        for row, column, error in self._contradictions(days, codes, grid, opens, last):
+        # Of the later bars, only those up to each stock's first new close have anything to say.
+        asked = opens.copy()
+        asked[wanted + 1 :][np.logical_or.accumulate(fresh[wanted:-1], axis=0)] = np.nan
+        for row, column, error in self._contradictions(days, codes, grid, asked, last):
             says[row, column], errors[row, column] = Verdict.CONTRADICTED, error
         self._discard_unsound(says, days, codes)
         speaks = fresh | (says[:-1] == Verdict.CONTRADICTED)
@@ -105,18 +111,19 @@ class NextBars:
         odd[1:] &= ((opens != grid.closes)[1:] & (opens[1:] != opens[:-1])) | np.isnan(grid.closes[:-1])
         if not (columns := np.flatnonzero(odd[1:].any(axis=0)).tolist()):
             return []
-        part = Grid(grid.closes[:, columns], opens[:, columns])
+        stop = int(np.flatnonzero(odd.any(axis=1))[-1]) + 1
+        part = Grid(grid.closes[:stop, columns], opens[:stop, columns])
         return [
             (row, columns[at], reading.facts.prev_close / reading.facts.ex_price - 1)
-            for row, at, reading in read_grid(self._market, days, [codes[at] for at in columns], part)
+            for row, at, reading in read_grid(self._market, days[:stop], [codes[at] for at in columns], part)
             if odd[row, columns[at]] and _contradicts(reading)
         ]
 
     def _discard_unsound(self, says: np.ndarray, days: np.ndarray, codes: Sequence[str]) -> None:
+        columns = {code: column for column, code in enumerate(codes)}
         for day in self._faulty.keys() & set(days.tolist()):
-            for fault in self._faulty[day]:
-                stocks = {fault.code} if fault.code else set(fault.codes)
-                says[days.searchsorted(day), [not stocks or code in stocks for code in codes]] = Verdict.OPEN
+            stocks = columns.keys() & (columns if "" in self._faulty[day] else self._faulty[day])
+            says[days.searchsorted(day), [columns[code] for code in stocks]] = Verdict.OPEN
         # After a day that is only presumed to be a holiday, it is that day's bars which may be missing.
         due = self._market.derived(announced).day_numbers(date_of(days[0]), date_of(days[-1]))
         after = days.searchsorted(np.setdiff1d(due, days, assume_unique=True))
@@ -125,7 +132,7 @@ class NextBars:
 
 def _contradicts(reading: Reading) -> bool:
     facts, event = reading.facts, reading.event
-    explained = facts.went_ex or facts.statement or event.factor != facts.terms.factor
+    explained = facts.went_ex or facts.statement or reading.listed_on or event.factor != facts.terms.factor
     # Rights that actions lacks are known by the length of their halt.
     explained = explained or (isinstance(event, Rights) and not facts.terms.rights)
     return bool(event.uncertainty and not explained and not facts.repeats_last_bar)
