@@ -124,7 +124,7 @@ def _tables(connection: _Connection, *, only_ours: bool) -> list[tuple[Any, ...]
 
 
 def _program(name: str, least_major: int) -> str:
-    """The system's program if it is new enough: unlike the bundled one, it can use TLS."""
+    """Find a PostgreSQL program. The system's is preferred if new enough, since the bundled one has no TLS."""
     if found := shutil.which(name):
         version = re.search(rb"\d+", subprocess.run([found, "--version"], capture_output=True).stdout)
         if version and int(version[0]) >= least_major:

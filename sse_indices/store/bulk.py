@@ -26,7 +26,7 @@ _ARROW_TYPES = {
 }
 _AS_FLOATS = "string_agg(float8send(coalesce(({})::float8, 'NaN')), '')"
 _PACKING = {
-    # No text holds the byte 00, and none in UTF-8 the byte ff, which stands for NULL.
+    # No text contains the byte 00, and none in UTF-8 the byte ff, which stands for NULL.
     pa.string(): r"string_agg(coalesce(convert_to({}, 'UTF8'), '\xff'), '\x00')",
     pa.date32(): _AS_FLOATS.format("{} - '1970-01-01'"),
     pa.bool_(): _AS_FLOATS.format("{}::integer"),
@@ -44,7 +44,7 @@ def driver(connection: Connection) -> psycopg.Connection[Any]:
 def _schema(
     connection: Connection, query: sql.Composable, values: Mapping[str, Any] | None = None
 ) -> pa.Schema:
-    """Asked once for each connection."""
+    """The Arrow schema of a query's result, cached for each connection."""
     known, text = connection.info.setdefault("schemas", {}), query.as_string()
     if text in known:
         return known[text]
@@ -83,7 +83,7 @@ def copy_in(connection: Connection, table: str, rows: pd.DataFrame | pa.Table, *
 
 
 def read_frame(connection: Connection, query: str, **values: Any) -> pd.DataFrame:
-    """A query with `%(name)s` parameters. Dates come as datetime64[us].
+    """Read a query with `%(name)s` parameters into a DataFrame. Dates come as datetime64[us].
 
     The result travels as one row of packed columns, which is several times faster than row by row.
     """

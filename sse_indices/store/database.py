@@ -39,7 +39,7 @@ def _from_driver(error: BaseException) -> bool:
 
 
 def _means_lost(kind: str, state: str | None) -> bool:
-    """A full disk or a deadlock is an OperationalError too. Only the SQLSTATE tells it from a lost connection."""
+    """Whether an error means a lost connection. A full disk is an OperationalError too, so SQLSTATE decides."""
     return state.startswith(_LOST_STATES) if state else kind in ("OperationalError", "InterfaceError")
 
 

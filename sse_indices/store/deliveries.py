@@ -13,7 +13,7 @@ from sse_indices.store.rows import query
 
 
 def published_level(connection: Connection, index_code: str, day: pd.Timestamp) -> dict[str, Any] | None:
-    """With its provenance and its index's state. A day on which no member traded has `traded` false."""
+    """A day's level, with its provenance and its index's state. `traded` is false if no member traded."""
     rows = query(
         connection,
         "SELECT l.*, i.base_value, i.name, i.valid_through, i.stale_cause, i.frozen_through "
@@ -35,7 +35,7 @@ def published_holdings(connection: Connection, index_code: str, day: pd.Timestam
 
 
 def last_final_review(connection: Connection, index_code: str, day: pd.Timestamp) -> pd.DataFrame:
-    """The last whose weight date had come by `day`."""
+    """The selection of the last final review whose weight date is on or before `day`."""
     return query(
         connection,
         f"SELECT index_code, review, effective AS effective_date, {REVIEW_COLUMNS} FROM sse.reviews "
@@ -57,7 +57,7 @@ def published_spans(connection: Connection) -> dict[str, tuple[date, date]]:
 
 
 def selected_reviews(connection: Connection, index_code: str) -> set[str]:
-    """Those with a selection, provisional or final, that no hold has stopped."""
+    """The index's reviews that have a selection, provisional or final, and are not held."""
     statement = (
         "SELECT review FROM reviews WHERE index_code = :code "
         "EXCEPT SELECT review FROM sse.holds WHERE index_code = :code"

@@ -1,4 +1,4 @@
-"""All that one version of a level rested on, as it stood when that version was published."""
+"""Read the inputs and results behind one version of a level, as they were when it was published."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ _OTHERS = {
 
 
 def level_evidence(connection: Connection, code: str, day: date, as_of: datetime | None) -> dict[str, Rows]:
-    """Tables by name, for the version of the level that stood at `as_of`; by default for the present one."""
+    """The evidence for a level, as tables by name. With `as_of`, for the version that stood at that moment."""
     standing = f"SELECT {_LEVEL} FROM {_VERSIONS} WHERE index_code = :code AND {STOOD}"
     asked = {"code": code, "day": day, "as_of": as_of or NOW}
     if not (found := query(connection, f"{standing} AND date = :day", **asked).records()):
@@ -73,17 +73,17 @@ def level_evidence(connection: Connection, code: str, day: date, as_of: datetime
             f"The members of {code} on {day} were restated by a release that did not keep the old ones."
         )
     rules = _rules(connection, values)
-    held = Rows(members[0].columns, [row for each in members for row in each.values])
+    both_days = Rows(members[0].columns, [row for each in members for row in each.values])
     (stated,) = rules.records()
     values |= {"review": stated["review"], "since": min(stated["weight_date"] or day, day)}
     values |= {
-        "codes": sorted({row["code"] for row in held.records()}),
+        "codes": sorted({row["code"] for row in both_days.records()}),
         "follows": bool(stated["official_weights"]),
     }
     inputs = {f"inputs/{name}": _input_rows(connection, name, values) for name in _INPUTS}
     values["loads"] = sorted({row[-1] for rows in inputs.values() for row in rows.values})
     others = {name: query(connection, statement, **values) for name, statement in _OTHERS.items()}
-    return {"levels": levels, "rules": rules, "members": held, **others, **inputs}
+    return {"levels": levels, "rules": rules, "members": both_days, **others, **inputs}
 
 
 def restated_at(connection: Connection, code: str, day: date, as_of: datetime) -> datetime | None:
@@ -94,7 +94,10 @@ def restated_at(connection: Connection, code: str, day: date, as_of: datetime) -
 
 
 def _rules(connection: Connection, values: dict[str, Any]) -> Rows:
-    """The options are empty for a level from before they were recorded. The first level precedes its review."""
+    """One row with the index's definition, its options and the review in force on the day.
+
+    The options are empty for a level from before they were recorded. The first level takes the first review.
+    """
     return query(
         connection,
         """

@@ -23,7 +23,7 @@ def next_effective(connection: Connection, code: str, day: date) -> date | None:
 
 
 def review_in_force(connection: Connection, code: str, day: date) -> dict[str, Any]:
-    """On the day that an index starts, that is its first."""
+    """The review whose members are in force on `day`. On the index's starting day that is its first review."""
     reviews = query(connection, "SELECT * FROM reviews WHERE index_code = :code ORDER BY review", code=code)
     first, *later = reviews.records()
     in_force = [review for review in later if review["effective"] <= day]
@@ -31,8 +31,8 @@ def review_in_force(connection: Connection, code: str, day: date) -> dict[str, A
 
 
 def turnover(connection: Connection, code: str, effective: date) -> float:
-    """One-way: half the summed change of weights from the last close to the open of `effective`."""
-    held = query(
+    """One-way turnover: half the summed change of weights from the last close to the open of `effective`."""
+    members = query(
         connection,
         "SELECT date, code, index_shares * weight_factor * CASE WHEN date = :day THEN reference_price ELSE close END "
         "AS value FROM constituents WHERE index_code = :code AND date BETWEEN "
@@ -40,12 +40,12 @@ def turnover(connection: Connection, code: str, effective: date) -> float:
         code=code,
         day=effective,
     ).frame()
-    values: pd.DataFrame = held.pivot(index="code", columns="date", values="value").fillna(0.0)
+    values: pd.DataFrame = members.pivot(index="code", columns="date", values="value").fillna(0.0)
     return float((values / values.sum()).diff(axis=1).iloc[:, -1].abs().sum() / 2)
 
 
 def recent_findings(connection: Connection, codes: list[str], after: date, day: date) -> Rows:
-    """About these stocks or indices, or about the whole market: each check's count and its latest case."""
+    """Each check's count and latest finding about these stocks or indices, or about the whole market."""
     return query(
         connection,
         "SELECT DISTINCT ON (table_name, check_name) message, release_reason, "

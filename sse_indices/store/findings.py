@@ -97,7 +97,7 @@ class Found(NamedTuple):
 
 
 def found_since(connection: Connection, moment: datetime) -> list[Found]:
-    """The warnings, and the faults that hold no index. The commonest come first."""
+    """Count by check the warnings, and the faults that hold no index, found since `moment`. Commonest first."""
     statement = text(
         "SELECT check_name, standing, count(*), count(DISTINCT code), min(date), max(date) FROM sse.findings "
         "WHERE found_at >= :moment AND NOT blocking AND release_reason IS NULL GROUP BY 1, 2 ORDER BY 3 DESC, 1"
@@ -132,7 +132,7 @@ def all_findings(
     code: str | None = None,
     every_row: bool = False,
 ) -> Rows:
-    """A group of rows with one fault shows as one, unless `every_row` or a `code` is asked for."""
+    """List the findings. Rows that share one fault show as one line, unless `every_row` or a `code` is given."""
     chosen = (
         f"SELECT {_SHOWN}, {_EFFECT} AS effect, codes, group_message FROM sse.findings "
         "WHERE coalesce(date BETWEEN :start AND :end, true) AND check_name = coalesce(:check, check_name)"

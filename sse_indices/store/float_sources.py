@@ -41,7 +41,7 @@ _READ = """
 def write_float_sources(
     connection: Connection, index_code: str, first: date, last: date, sources: Sequence[FloatSource]
 ) -> None:
-    """In place of those of the review period from `first` to `last`."""
+    """Replace the float sources of the review period from `first` to `last`."""
     columns = {
         "codes": [row.code for row in sources],
         "starts": [row.start_date.date() for row in sources],

@@ -14,7 +14,7 @@ from sse_indices.quality.findings import Finding, Hold, Severity
 
 
 def holds(connection: Connection, index_code: str | None = None) -> list[Hold]:
-    """Earliest first. An index has the holds of those that it is drawn from too."""
+    """The holds of one index or of all, earliest first. An index shares the holds of those it is drawn from."""
     rows = connection.execute(
         text(
             "SELECT h.*, (SELECT min(location) FROM findings f WHERE f.severity <> 'warning' AND "

@@ -115,7 +115,10 @@ def forget_price_days(connection: Connection, days: list[date]) -> None:
 
 @contextmanager
 def prices_keyed_afterwards(connection: Connection) -> Iterator[None]:
-    """Building the key at the end takes half as long. A rollback brings it back too."""
+    """Drop the primary key of `prices` for a first load and rebuild it after, which takes half as long.
+
+    A rollback also brings the key back.
+    """
     connection.execute(text("ALTER TABLE prices DROP CONSTRAINT prices_pkey"))
     if not connection.scalar(text("SELECT EXISTS (TABLE prices)")):
         # With a minimal log level, PostgreSQL writes a table that was just emptied once, and not to its log too.
@@ -125,6 +128,6 @@ def prices_keyed_afterwards(connection: Connection) -> Iterator[None]:
 
 
 def analyse(connection: Connection) -> None:
-    """After a large load. A server that lives for one command never gets round to it by itself."""
+    """Update the planner's statistics after a large load. A short-lived server never does so by itself."""
     connection.execute(text("ANALYZE prices (date, code), price_days"))
     connection.commit()

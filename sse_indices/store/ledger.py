@@ -41,14 +41,14 @@ T = TypeVar("T")
 
 
 class PostgresLedger(Ledger):
-    """`market` gives the stored rows from a cache that outlives this ledger."""
+    """A ledger on one connection. `market`, if given, returns the stored rows from a cache that outlives it."""
 
     def __init__(self, connection: Connection, market: Callable[[], Market] | None = None) -> None:
         self.connection, self._market = connection, market
         self._writer: BackgroundWriter | None = None
 
     def _read(self, read: Callable[..., T], *arguments: object) -> T:
-        """While rows are stored in the background, reading has a connection of its own."""
+        """Call a reading function, on a connection of its own if the background writer is using ours."""
         if self._writer is None or self._writer.idle:
             return read(self.connection, *arguments)
         with self.connection.engine.connect() as connection:

@@ -77,7 +77,7 @@ def update_index(connection: Connection, index_code: str, **columns: object) -> 
 
 
 def read_levels(connection: Connection, index_code: str, start: date, end: date) -> pd.DataFrame:
-    """By date, days without a trade included."""
+    """The published figures and rule set by date, days without a trade included."""
     statement = (
         f"SELECT date, {', '.join(FIGURES)}, rule_set FROM levels "
         "WHERE index_code = %(code)s AND date BETWEEN %(start)s::date AND %(end)s::date ORDER BY date"
@@ -92,7 +92,7 @@ def read_close(connection: Connection, index_code: str, day: pd.Timestamp) -> Cl
 
 
 def note_restatement(connection: Connection, index_code: str) -> None:
-    """Word the index's latest publication for the webhook, if it changed a published figure."""
+    """Queue a webhook message about the index's latest publication, if that changed a published figure."""
     days, first, last, impact, cause = connection.execute(
         text(
             "SELECT count(*), min(date), max(date), max(abs(impact_bp)), min(cause) FROM sse.restatements WHERE "

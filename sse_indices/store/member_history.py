@@ -17,7 +17,7 @@ from sse_indices.store.bulk import driver
 def read_members(
     connection: Connection, index_code: str, start: date, end: date, figures: Sequence[str]
 ) -> pd.DataFrame:
-    """By day: date, code and the columns `figures`. Each day travels as one row of packed columns."""
+    """Read each day's members, with the columns `figures`. For speed, a day is fetched as one packed row."""
     packed = "".join(f", string_agg(float8send({name}), '')" for name in figures)
     statement = (
         f"SELECT date, count(*), string_agg(code, ' '){packed} FROM constituents "

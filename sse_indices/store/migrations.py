@@ -21,7 +21,7 @@ def migration_files(folder: Path | None = None) -> dict[int, Path]:
 
 
 def migrate(engine: Engine, folder: Path | None = None) -> None:
-    """All pending files in one transaction. A database that is up to date is only read."""
+    """Apply all pending migrations in one transaction. A database that is up to date is only read."""
     files = migration_files(folder)
     with engine.begin() as connection:
         if _version(connection, max(files)) == max(files):

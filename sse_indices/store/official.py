@@ -14,8 +14,8 @@ from sse_indices.store.bulk import read_frame
 from sse_indices.store.rows import query
 from sse_indices.store.stored_market import read_table
 
-# At the last close by each date that has an official list.
-_HELD = """
+# Our members at the last close on or before each date that has an official list.
+_OUR_MEMBERS = """
     SELECT c.index_code, c.date, c.code, c.weight FROM constituents c JOIN (
         SELECT DISTINCT index_code, (SELECT max(date) FROM levels l
                                      WHERE l.index_code = o.index_code AND l.date <= o.date) AS date
@@ -36,7 +36,7 @@ class Compared:
 def read_compared(
     connection: Connection, indices: Sequence[str], start: date | None, end: date | None
 ) -> Compared:
-    """Official figures that failed their checks are left out, and so are those past our last level."""
+    """Read our figures and the official ones, less those that failed a check or lie outside our levels' span."""
     levels = queries.levels(connection, indices, start, end).frame()
     levels["date"] = levels["date"].astype("datetime64[us]")
     spans = levels.groupby("index_code")["date"].agg(["min", "max"])
@@ -47,7 +47,7 @@ def read_compared(
         return rows[(rows["date"] >= first) & (rows["date"] <= last)]
 
     names = ("official_levels", "official_members", "official_weights")
-    return Compared(levels, read_frame(connection, _HELD), *map(official, names))
+    return Compared(levels, read_frame(connection, _OUR_MEMBERS), *map(official, names))
 
 
 def read_period_bounds(connection: Connection, index_code: str) -> list[pd.Timestamp]:

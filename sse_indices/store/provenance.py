@@ -1,4 +1,4 @@
-"""Which runs wrote what the database holds."""
+"""Which runs wrote the figures in the database."""
 
 from __future__ import annotations
 

@@ -83,7 +83,7 @@ def levels(
 def constituents(
     connection: Connection, index: str, day: date | None = None, as_of: datetime | None = None
 ) -> Rows:
-    """At the close of `day`, or at the last close."""
+    """The members and their weights at the close of `day`, by default the last close."""
     code = index_code(connection, index)
     if as_of:
         return with_float_sources(connection, _constituents_as_of(connection, code, day, as_of), as_of)
@@ -98,8 +98,8 @@ def constituents(
         day=day or last or date.min,
     )
     if not rows:
-        held = f"It has trading days from {first} to {last}." if first else "It has no levels yet."
-        raise DataError(f"{code} has no close{f' on {day}' if day else ''}. {held}")
+        span = f"It has trading days from {first} to {last}." if first else "It has no levels yet."
+        raise DataError(f"{code} has no close{f' on {day}' if day else ''}. {span}")
     return with_float_sources(connection, rows)
 
 
@@ -124,8 +124,8 @@ def review_state(connection: Connection, index: str, name: str | None) -> dict[s
     ).records()
     chosen = [state for state in states if name in (None, state["review"])]
     if not chosen:
-        held = ", ".join(state["review"] for state in states) or "none yet"
-        raise DataError(f"{code} has no review{f' {name}' if name else ''}. Its reviews: {held}.")
+        names = ", ".join(state["review"] for state in states) or "none yet"
+        raise DataError(f"{code} has no review{f' {name}' if name else ''}. Its reviews: {names}.")
     return chosen[-1]
 
 

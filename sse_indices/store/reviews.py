@@ -56,7 +56,7 @@ def read_universe(connection: Connection, review: str) -> pd.DataFrame:
 
 
 def review_states(connection: Connection, index_code: str) -> dict[str, dict[str, Any]]:
-    """By review. `in_effect` says that a level has been published with its members."""
+    """The state of each of the index's reviews. `in_effect` means that a level is published with its members."""
     rows = query(
         connection,
         "SELECT r.*, coalesce(effective <= (SELECT max(date) FROM levels WHERE index_code = :code), false) "
@@ -136,7 +136,7 @@ def write_members(connection: Connection, index_code: str, review: str, outcome:
 def write_weights(
     connection: Connection, index_code: str, review: str, outcome: Outcome, industries: pd.Series, run_id: str
 ) -> bool:
-    """Returns whether earlier weights were there and differ. Those are kept in `superseded`."""
+    """Replace a review's weights, and return whether earlier ones differ. Those are kept in `superseded`."""
     key = {"index_code": index_code, "review": review}
     old, new = read_weights(connection, index_code, review), outcome.table
     same = same_weights(old, new)

@@ -25,7 +25,7 @@ class Rows:
         return [dict(zip(self.columns, row, strict=True)) for row in self.values]
 
     def frame(self) -> pd.DataFrame:
-        """Dates become datetime64."""
+        """The rows as a DataFrame, with dates as datetime64."""
         import pandas as pd
 
         frame = pd.DataFrame([tuple(row) for row in self.values], columns=list(self.columns))
@@ -34,7 +34,7 @@ class Rows:
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> Rows:
-        """Missing values become None, and midnights dates."""
+        """Make rows of a DataFrame. Missing values become None, and times without a time zone become dates."""
 
         def plain(value: Any) -> Any:
             return value.date() if isinstance(value, datetime) and value.tzinfo is None else value

@@ -37,7 +37,7 @@ def database(workspace: Workspace) -> Iterator[URL]:
 
 
 def restored_mark(workspace: Workspace) -> Path:
-    """While this file exists, commands connect as RESTORED_OWNER.
+    """The file that marks a restored database. While it exists, commands connect as RESTORED_OWNER.
 
     A dump's triggers, views and defaults run with the rights of whoever uses them later. So it is not enough
     to load the dump without a superuser's rights: no later command may have them either.
@@ -46,7 +46,7 @@ def restored_mark(workspace: Workspace) -> Path:
 
 
 def revive(workspace: Workspace) -> None:
-    """After a lost connection inside `database`: bring the embedded server back, at the same URL."""
+    """Restart the embedded server at the same URL, after a connection was lost inside `database`."""
     with database(workspace):
         pass
 

@@ -59,33 +59,36 @@ def read_bars(
 
 
 class StoredMarket(Market):
-    """Hold the inputs lock while using it. `sound_only=False` shows official rows that failed a check too."""
+    """The stored input tables as a market. Keep the inputs lock while using it.
+
+    With `sound_only=False` it includes the official rows that failed a check.
+    """
 
     def __init__(self, engine: Engine, *, sound_only: bool = True) -> None:
         super().__init__()
         self._engine, self._sound_only = engine, sound_only
-        self._held: HeldPrices | None = None
+        self._cached: HeldPrices | None = None
         # A day's delivery asks for the members' bars that its levels have just read.
         self._recent = lru_cache(maxsize=32)(self._bars)
         self._supplied: dict[str, Callable[[], pd.DataFrame]] = {}
 
     def supply(self, name: str, read: Callable[[], pd.DataFrame]) -> None:
-        """A quicker way to the very rows that a table holds."""
+        """Read a table through `read` and not from PostgreSQL. It must give exactly the stored rows."""
         self._supplied[name] = read
 
     def hold(self, prices: pd.DataFrame | HeldPrices) -> None:
-        """All the stored prices, from a caller that has just written them, to save reading them back."""
+        """Cache all the stored prices, from a caller that has just written them, to save reading them back."""
         if isinstance(prices, HeldPrices):
-            self._held = prices
+            self._cached = prices
         else:
-            self._held = HeldPrices()
-            self._held.add(prices)
+            self._cached = HeldPrices()
+            self._cached.add(prices)
 
     def without(self, names: Collection[str]) -> StoredMarket:
         """A fresh view after a load. It keeps the tables already read, except `names`."""
         fresh = StoredMarket(self._engine, sound_only=self._sound_only)
         fresh._tables = {name: rows for name, rows in self._tables.items() if name not in names}
-        fresh._held = None if PRICES.name in names else self._held
+        fresh._cached = None if PRICES.name in names else self._cached
         fresh._supplied = {name: read for name, read in self._supplied.items() if name not in names}
         if (
             set(names) <= {PRICES.name}
@@ -104,8 +107,8 @@ class StoredMarket(Market):
     def bars(
         self, start: pd.Timestamp, end: pd.Timestamp, codes: Collection[str] | None = None
     ) -> pd.DataFrame:
-        if self._held and self._held.has_bars:
-            return self._held.bars(start, end, codes)
+        if self._cached and self._cached.has_bars:
+            return self._cached.bars(start, end, codes)
         return self._bars(start, end, None) if codes is None else self._recent(start, end, tuple(codes))
 
     def _bars(self, start: pd.Timestamp, end: pd.Timestamp, codes: tuple[str, ...] | None) -> pd.DataFrame:
@@ -113,7 +116,7 @@ class StoredMarket(Market):
             return read_bars(connection, start, end, codes)
 
     def grid(self, days: np.ndarray, codes: Sequence[str]) -> Grid:
-        return self._held.grid(days, codes) if self._held else super().grid(days, codes)
+        return self._cached.grid(days, codes) if self._cached else super().grid(days, codes)
 
     @cached_property
     def price_days(self) -> pd.DatetimeIndex:

@@ -24,7 +24,7 @@ def input_as_of(table: str, columns: str) -> str:
 
 
 def constituents_as_of(connection: Connection, index_code: str, day: date, as_of: datetime) -> Rows:
-    """With the names and industries that were known then."""
+    """A day's members as they stood at `as_of`, with the names and industries that were known then."""
     return query(
         connection,
         f"""
@@ -70,7 +70,7 @@ def last_day_as_of(connection: Connection, index_codes: list[str], as_of: dateti
 
 
 def keep_delivery(connection: Connection, index_code: str, day: date, content: Mapping[str, Any]) -> None:
-    """A new version, unless it equals the last."""
+    """Store a day's delivery as a new version, unless it equals the last one."""
     connection.execute(
         text(
             "INSERT INTO deliveries SELECT :code, :day, CAST(:content AS text) WHERE CAST(:content AS text) "

@@ -99,7 +99,7 @@ class _Server:
         self.name = f"sse-indices-{identity.st_dev}-{identity.st_ino}"
 
     def join(self) -> Path:
-        with _holding(self.gate):
+        with _locked(self.gate):
             fcntl.flock(self.users, fcntl.LOCK_SH)
             self.sockets = _socket_folder(self.folder)
             log_start = None
@@ -117,7 +117,7 @@ class _Server:
     def leave(self) -> None:
         if self.gate.closed:  # In a forked child, which never was a user.
             return
-        with _holding(self.gate):
+        with _locked(self.gate):
             fcntl.flock(self.users, fcntl.LOCK_UN)
             # Only other users let a shared lock through and not an exclusive one.
             if not _is_free(self.users, fcntl.LOCK_EX) and _is_free(self.users, fcntl.LOCK_SH):
@@ -247,7 +247,7 @@ def _open_lock(path: Path) -> FileIO:
 
 
 @contextmanager
-def _holding(lock: FileIO) -> Iterator[None]:
+def _locked(lock: FileIO) -> Iterator[None]:
     try:
         fcntl.flock(lock, fcntl.LOCK_EX)
         yield
@@ -291,7 +291,7 @@ def _restore_sigterm() -> None:
 
 
 def _disown() -> None:
-    """A forked child is no user until it joins by itself."""
+    """Close the locks that a forked child inherits, so that it does not count as a user of the server."""
     for lock in list(_locks):
         lock.close()
     _restore_sigterm()

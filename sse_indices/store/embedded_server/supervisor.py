@@ -70,7 +70,7 @@ def main(programs: str, user: str, *options: str) -> NoReturn:
 
 
 def rotate_log(log: Path) -> None:
-    """Copied and emptied rather than renamed, because every server process has it open for appending."""
+    """Copy a long log aside and empty it. It cannot be renamed, since every server process has it open."""
     with suppress(OSError):
         if log.stat().st_size > _LONGEST_LOG:
             shutil.copy(log, log.with_suffix(".log.old"))
@@ -116,7 +116,7 @@ def _spawn(program: str, data: Path, account: Account, *options: str) -> subproc
 
 
 def _account_for_root() -> Account:
-    """PostgreSQL refuses to run as root."""
+    """Choose the account that runs the server when we are root, as PostgreSQL refuses to run as root."""
     causes = []
     for way in (_nobody, _pose_as_nobody):
         try:
@@ -146,7 +146,7 @@ def _nobody(nobody: pwd.struct_passwd) -> Account:
 
 
 def _pose_as_nobody(nobody: pwd.struct_passwd) -> Account:
-    """Where root cannot change its user: a user namespace in which root's files are nobody's."""
+    """Enter a user namespace in which root appears as `nobody`, for systems where root cannot change user."""
     group = os.getegid()
     _hand_over(0, group)
     _libc("unshare", _CLONE_NEWUSER)
@@ -159,7 +159,7 @@ def _pose_as_nobody(nobody: pwd.struct_passwd) -> Account:
 
 @contextmanager
 def _within_reach(programs: Path, account: Account) -> Iterator[str]:
-    """The programs where they are, or else a temporary copy: they may lie under root's closed home folder."""
+    """Yield a folder of the programs that `account` can run, copying them if their own is closed to it."""
     if _can_run(programs, account):
         yield str(programs)
         return
@@ -193,7 +193,7 @@ def _can_run(programs: Path, account: Account) -> bool:
 
 
 def _copy_programs(programs: Path, to: Path) -> Path:
-    """What initdb and the server need, laid out as in site-packages: they find it by relative paths."""
+    """Copy what initdb and the server need, in the same layout, since they find it by relative paths."""
     install, packages = programs.parent, programs.parents[2]
     files = [programs / "postgres", programs / "initdb"]
     for folder in (install / "lib", install / "share", *packages.glob(f"{install.parent.name}.libs")):
@@ -212,7 +212,7 @@ def _copy_programs(programs: Path, to: Path) -> Path:
 
 
 def _remove_abandoned_copies(place: Path) -> None:
-    """Those of supervisors that were killed. One that is only a moment old may not have its lock yet."""
+    """Delete the copies of the programs that killed supervisors left. A new one may not be locked yet, so stays."""
     for folder in place.glob(f"{_COPY_PREFIX}*"):
         with suppress(OSError), ExitStack() as stack:
             if folder.lstat().st_uid == 0 and folder.lstat().st_mtime < time.time() - 60:
@@ -223,7 +223,7 @@ def _remove_abandoned_copies(place: Path) -> None:
 
 @contextmanager
 def _socket_in_data_folder(options: tuple[str, ...]) -> Iterator[str]:
-    """The server can write nowhere else. Clients find a link to the socket in the usual place."""
+    """Put the socket in the data folder, the only one that the server can write, and link to it for clients."""
     folder = next(option for option in options if option.startswith(_SOCKETS_OPTION))
     link = Path(folder.removeprefix(_SOCKETS_OPTION), SOCKET)
     link.unlink(missing_ok=True)
@@ -235,7 +235,7 @@ def _socket_in_data_folder(options: tuple[str, ...]) -> Iterator[str]:
 
 
 def _hand_over(uid: int, gid: int) -> None:
-    """PostgreSQL must own its data. The top folder goes last, as the sign that the rest is done."""
+    """Make the server's user the owner of the data. The top folder goes last, to show that the rest is done."""
     if DATA.exists() and DATA.stat().st_uid != uid:
         for path in (*DATA.rglob("*"), DATA.resolve()):
             os.lchown(path, uid, gid)
