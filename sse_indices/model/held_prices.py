@@ -17,7 +17,7 @@ MOST_BARS = 8_000_000
 
 
 class HeldPrices:
-    """In blocks of days, since joining them would double the memory.
+    """A cache of prices. It keeps them in blocks of days, since joining those would double the memory.
 
     Of a market with more than `most_bars` it keeps only the grid, which takes less than half as much.
     """
@@ -32,7 +32,7 @@ class HeldPrices:
         return self._room >= 0
 
     def add(self, bars: pd.DataFrame) -> None:
-        """All the bars of some days, which come after those added so far."""
+        """Add all the bars of some days, which must come after the days added so far."""
         if bars.empty:
             return
         days, codes = np.unique(day_numbers(bars["date"])), bars["code"].dropna().unique().tolist()
@@ -53,13 +53,13 @@ class HeldPrices:
         return pd.concat(parts, ignore_index=True) if parts else PRICES.empty()
 
     def grid(self, days: np.ndarray, codes: Sequence[str]) -> Grid:
-        """For day numbers in order, and distinct codes."""
+        """Closes and reference prices, days by stocks. `days` are day numbers in order, and `codes` are distinct."""
         closes, prev_closes = np.full((len(days), len(codes)), np.nan), None
-        for held, places, block in self._blocks:
-            if held[-1] < days[0] or held[0] > days[-1]:
+        for cached, places, block in self._blocks:
+            if cached[-1] < days[0] or cached[0] > days[-1]:
                 continue
-            found = held.searchsorted(days).clip(max=len(held) - 1)
-            rows = np.flatnonzero(held[found] == days)
+            found = cached.searchsorted(days).clip(max=len(cached) - 1)
+            rows = np.flatnonzero(cached[found] == days)
             cells = np.ix_(found[rows], np.array([places.get(code, -1) for code in codes], dtype=np.intp))
             closes[rows] = block.closes[cells]
             if block.prev_closes is not None:

@@ -44,8 +44,11 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """`key` is unique, with empty values equal to each other. An `official` table holds the provider's own
-    figures: they add up from load to load, and a faulty snapshot is left out and stops nothing."""
+    """The declaration of an input table. `key` is unique, with empty values equal to each other.
+
+    An `official` table has the provider's own figures. They add up from load to load, and a faulty snapshot is left
+    out and stops nothing.
+    """
 
     name: str
     description: str
@@ -78,8 +81,8 @@ _CODE = Column("code", Kind.CODE, "Stock code, such as 600000.SH")
 _INDEX = Column("index_code", Kind.INDEX_CODE, "Index code, such as 000010")
 _NAME = Column("name", Kind.TEXT, "Short name")
 _DATE = Column("date", Kind.DATE, "Trading day")
-_START = Column("start_date", Kind.DATE, "First day on which the row holds")
-_END = Column("end_date", Kind.DATE, "Last day on which the row holds", optional=True)
+_START = Column("start_date", Kind.DATE, "First day on which the row applies")
+_END = Column("end_date", Kind.DATE, "Last day on which the row applies", optional=True)
 _PERIOD = Column("period_end", Kind.DATE, "Last day of the reporting period")
 _ANNOUNCED = Column("announce_date", Kind.DATE, "Day it became public", optional=True)
 _INDUSTRY = Column("industry_code", Kind.INDUSTRY_CODE, "8-digit CSI industry code")
@@ -122,7 +125,7 @@ NAMES = Table(
 )
 PROVINCES = Table(
     "provinces",
-    "Each stock's province over time. Where no row is in force, the province in securities holds.",
+    "Each stock's province over time. Where no row is in force, the province in securities applies.",
     (_CODE, _START, Column("province", Kind.TEXT, "Province of registration, such as 上海")),
     key=("code", "start_date"),
     required=False,

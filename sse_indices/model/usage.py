@@ -35,8 +35,11 @@ REVIEWS = frozenset({Stage.SELECTION, Stage.WEIGHTS})
 
 @dataclass(frozen=True)
 class Usage:
-    """A changed row outdates each stage in `read_by` from its earliest date in the columns `since`, less
-    `days_before`. `rows` picks or dates the rows that count, and `also` holds the table's other uses."""
+    """Which stages read a table, and from which day a changed row makes them out of date.
+
+    That day is the row's earliest date in the columns `since`, less `days_before`. `rows` picks or dates the rows
+    that count, and `also` lists the table's other uses.
+    """
 
     read_by: frozenset[Stage]
     since: tuple[str, ...]
@@ -51,7 +54,10 @@ def changed(column: str) -> RowChoice:
 
 
 def turned_st_without_names(rows: pd.DataFrame, market: Callable[[], Market]) -> pd.DataFrame:
-    """Today's name tells the ST status only of a stock with no name history, but then it does so on every day."""
+    """The stocks whose name gained or lost its ST mark and that have no name history.
+
+    For such a stock today's name decides the ST status of every day.
+    """
     rows = rows.assign(st=rows["name"].str.normalize("NFKC").str.contains(ST_PATTERN, na=False))
     rows = rows.drop_duplicates(["code", "st"], keep=False)
     return rows[~rows["code"].isin(market().table("names")["code"])] if len(rows) else rows
@@ -66,8 +72,11 @@ def public_by_deadline(rows: pd.DataFrame, market: Callable[[], Market]) -> pd.D
 
 
 def from_start_of_year(rows: pd.DataFrame, market: Callable[[], Market]) -> pd.DataFrame:
-    """A year's first holiday also ends the presuming of its earlier ones, and one in January moves the weight
-    date of a review at the turn of the year."""
+    """Date each changed holiday from the start of its year, or 15 days earlier still if it is in January.
+
+    A year's first listed holiday replaces the presumed ones before it, and one in January can move the weight date
+    of a review at the turn of the year.
+    """
     days = rows["date"]
     back = (days.dt.day_of_year - 1 + 15 * (days.dt.month == 1)).to_numpy().astype("timedelta64[D]")
     return rows.assign(date=days - back)
