@@ -12,7 +12,7 @@ def write_synced(path: Path, content: bytes) -> None:
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    """A file that already holds `content` is left untouched, so that nothing takes it for news."""
+    """Replace a file in one step. If its content is the same it is left alone, so that it does not look new."""
     if path.exists() and not path.is_file():
         # A pipe or a device is written to, never replaced.
         path.write_bytes(content)

@@ -11,9 +11,9 @@ _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
 
 @dataclass(frozen=True)
 class ColumnMapping:
-    """`columns` and `units` pair our column names with the user's headings and units.
+    """One mapping. `columns` and `units` pair our column names with the user's headings and units.
 
-    A mapping with a `query` and no `columns` leaves its rows to the built-in layouts. No field holds a secret.
+    A mapping with a `query` and no `columns` leaves its rows to the built-in layouts. No field contains a secret.
     """
 
     name: str
@@ -27,7 +27,7 @@ class ColumnMapping:
     incremental: str = ""
     # How many of the days already fetched are asked for again, since vendors complete and correct them.
     overlap_days: int = 5
-    # The environment variable that holds this query's URL, where it is not the usual database.
+    # The environment variable that gives this query's URL, where it is not the usual database.
     url_variable: str = ""
 
 
@@ -40,7 +40,7 @@ _TYPE_NAMES = {str: "text", dict: 'a table such as { code = "TICKER" }', int: "a
 
 
 def parse_mappings(entries: list[Any]) -> tuple[ColumnMapping, ...]:
-    """Raises ValueError with a sentence. Tables, columns and units are checked by the reader."""
+    """Parse the `[[mappings]]` entries, or raise ValueError. The reader checks their tables, columns and units."""
     mappings: list[ColumnMapping] = []
     for number, entry in enumerate(entries, 1):
         try:
@@ -66,7 +66,7 @@ def _parse(entry: Any) -> ColumnMapping:
     pairs = {key: tuple(entry.get(key, {}).items()) for key in ("columns", "units")}
     mapping = ColumnMapping(**{"name": entry.get("table", ""), **entry, **pairs})
     if not (mapping.columns or mapping.query or (mapping.units and mapping.files)):
-        raise ValueError("it needs columns or a query, or else units and the files that they hold for")
+        raise ValueError("it needs columns or a query, or else units and the files that they apply to")
     if (mapping.columns or mapping.units) and not mapping.table:
         raise ValueError("it needs the table that its columns belong to")
     if not _NAME.fullmatch(mapping.name):

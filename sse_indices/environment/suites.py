@@ -28,7 +28,7 @@ def data_docs_url(workspace: Workspace, table: str = "index") -> str:
 
 
 def suite_files(folder: Path | None) -> dict[str, list[Path]]:
-    """By the folder that each is in, which names its table. Names that start with . or _ are passed over."""
+    """The suite files by table, which their folder names. Names that start with . or _ are skipped."""
     files: dict[str, list[Path]] = {}
     for path in sorted(folder.rglob("*")) if folder else ():
         parts = path.relative_to(folder or "").parts

@@ -71,7 +71,7 @@ class Settings:
     # Data folders and fetched sources, as `run --data` and `run --source` would name them.
     data: tuple[Path, ...] = ()
     sources: tuple[str, ...] = ()
-    # Of what goes to clients.
+    # The language of what goes to clients.
     language: str = "en"
     # By default it follows the webhook's host.
     webhook_format: str | None = None
@@ -82,7 +82,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Workspace:
-    """`database_url` names the user's own PostgreSQL; without it the embedded one is used."""
+    """A folder of settings and results. `database_url` names the user's own PostgreSQL, if not the embedded one."""
 
     home: Path
     database_url: str | None = field(default=None, repr=False)
