@@ -148,7 +148,9 @@ class _Reader:
             return move._replace(
                 reason=change.cause, replacement=change.entrant, exit_price=change.exit_price
             )
-        return move._replace(reason=change.cause + (f"; replaces {change.leaver}" if change.leaver else ""))
+        return move._replace(
+            reason=f"replaces {change.leaver}: {change.cause}" if change.leaver else change.cause
+        )
 
     def _of_shares(self, move: _Notice, period: Period, cause: str) -> _Notice | None:
         calendar, number = self._market.calendar, int(day_numbers(move.effective))

@@ -41,7 +41,7 @@ def test_a_removal_names_its_replacement_within_the_days_asked_for(stage):
     assert brief(table) == [("07-08", "removal", 3, 997, 0), ("07-08", "addition", 11, 0, 989)]
     assert table[["replacement", "reference_price", "status", "reason"]].fillna("").to_numpy().tolist() == [
         [code(11), 0.01, "final", "committee decision"],
-        ["", 10.0, "final", "committee decision; replaces 600003.SH"],
+        ["", 10.0, "final", "replaces 600003.SH: committee decision"],
     ]
     assert told(stage, "07-01", days=4).empty
 
@@ -55,7 +55,7 @@ def test_a_merger_with_the_acquirers_new_shares(stage):
         ("addition", 11, 0, 989),
         ("share change", 2, 998, 1994),
     ]
-    assert table["reason"].str.startswith("share-swap merger").all()
+    assert table["reason"].str.endswith("share-swap merger").all()
 
 
 def test_an_issue_is_told_from_its_announcement_at_the_exchanges_price(stage):
@@ -103,7 +103,7 @@ def test_a_calculation_has_the_notices_of_any_of_its_closes(stage):
     results = Calculation(Calculator(stage.market(), last_day=pd.Timestamp("2020-07-10")), [TEN], ())
     assert list(results.notices(date="2020-07-07", language="zh")["reason"]) == [
         "指数委员会决定",
-        "指数委员会决定；替换600003.SH",
+        "替换600003.SH（指数委员会决定）",
     ]
     assert results.notices("Ten").empty
     with pytest.raises(DataError, match="no close on 2020-07-04"):
