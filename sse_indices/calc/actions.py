@@ -10,7 +10,7 @@ import pandas as pd
 
 from sse_indices.calc.events.listed import listed_table
 from sse_indices.model.market import TEXT, Market, price_free
-from sse_indices.model.timeline import day_numbers, numbered, places_of
+from sse_indices.model.timeline import day_numbers, places_of
 
 Price = TypeVar("Price", float, np.ndarray)
 
@@ -46,7 +46,7 @@ class StockDays:
         self._order = np.argsort(day_numbers(dates), kind="stable")
         self._days = day_numbers(dates)[self._order]
         stocks, found = pd.factorize(codes)
-        self._stocks, self._ids = stocks[self._order], numbered(found.tolist())
+        self._stocks, self._ids = stocks[self._order], {code: n for n, code in enumerate(found.tolist())}
 
     def among(self, days: np.ndarray, codes: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Those after the first of `days`, which are day numbers, up to the last: their positions in `days`,

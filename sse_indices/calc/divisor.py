@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from math import isnan
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -52,6 +53,9 @@ class Opening(NamedTuple):
     # The price index's opening price, and the cash that is still in it. Both are per new share.
     reference: float | None = None
     cash: float = 0.0
+
+
+_AS_LISTED = Opening(REFERENCE_PRICE)
 
 
 @dataclass(frozen=True)
@@ -96,7 +100,7 @@ def calculate(
     listed = list(zip(actions.row.tolist(), actions.column.tolist(), strict=True))
     cash = dict(zip(listed, (actions.cash / actions.factor).tolist(), strict=True))
     issues = np.flatnonzero((actions.subscribed != 0) | (actions.factor != 1)).tolist()
-    openings = {listed[at]: Opening(REFERENCE_PRICE) for at in issues} | dict(openings or {})
+    openings = {listed[at]: _AS_LISTED for at in issues} | dict(openings or {})
     for cell, each in openings.items():
         if each.reference is not None:
             reference[cell], cash[cell] = each.reference, each.cash
@@ -114,7 +118,7 @@ def calculate(
     for cell, amount in (late_cash or {}).items():
         cash[cell] = cash.get(cell, 0.0) + amount
     paying = tuple(np.array(list(cash), dtype=np.intp).reshape(-1, 2).T)
-    if np.isnan(eve.divisor):
+    if isnan(eve.divisor):
         eve = eve._replace(divisor=market_cap[0] * base_value / eve.level, market_cap=market_cap[0])
     elif len(prices) > 1:
         adjustments.insert(0, Adjustment(1, -1, "review", market_cap[0] - eve.market_cap))
@@ -148,7 +152,7 @@ def calculate(
 
 
 def _chain(first: float, ratios: np.ndarray) -> np.ndarray:
-    return np.cumprod(np.concatenate([[first], ratios]))
+    return np.concatenate([[first], ratios]).cumprod()
 
 
 def _filled(closes: np.ndarray, halted: np.ndarray, actions: Actions) -> np.ndarray:
@@ -157,7 +161,7 @@ def _filled(closes: np.ndarray, halted: np.ndarray, actions: Actions) -> np.ndar
     if not rows.size:
         return closes
     prices, begins = closes.copy(), (rows == 0) | ~halted[rows - 1, columns]
-    last_trade = (rows[begins] - 1).clip(0)[begins.cumsum() - 1]
+    last_trade = np.maximum(rows[begins] - 1, 0)[begins.cumsum() - 1]
     # A later entrant may have no price yet; it is not held until it has one.
     prices[rows, columns] = np.fmax(closes[last_trade, columns], 0.0)
     for at in np.flatnonzero(halted[actions.row, actions.column]):
@@ -172,8 +176,6 @@ def _filled(closes: np.ndarray, halted: np.ndarray, actions: Actions) -> np.ndar
 def _walk(
     holdings: Holdings, prices: np.ndarray, reference: np.ndarray, openings: Mapping[tuple[int, int], Opening]
 ) -> tuple[np.ndarray, np.ndarray, list[Adjustment], list[Adjustment]]:
-    shares = np.broadcast_to(holdings.index_shares, prices.shape)
-    factors = np.broadcast_to(holdings.weight_factors, prices.shape)
     # An event that leaves the number of shares alone can still move the price.
     issued = {(event.row, event.column) for event in holdings.events if event.kind is Kind.ISSUE}
     repriced = [
@@ -183,9 +185,8 @@ def _walk(
         and (each.notable or abs(reference[row, column] - prices[row - 1, column]) > _FLOAT_NOISE)
     ]
     events = sorted([*holdings.events, *repriced], key=itemgetter(0, 1))
-    if not events:
-        return shares, factors, [], []
-    shares, factors = shares.copy(), factors.copy()
+    shares, factors = np.empty((2, *prices.shape))
+    shares[:], factors[:] = holdings.index_shares, holdings.weight_factors
     adjustments, revaluations = [], []
     left_with: dict[int, float] = {}
     for row, kind, column, held, cause, inherits_from, given, exit_price in events:
@@ -195,16 +196,18 @@ def _walk(
             shares[row:], factors[row:] = _rebalanced(reset, shares[row], closing)
             adjustments.append(Adjustment(row, -1, reset.cause, (shares[row] * factors[row] - old) @ closing))
             continue
-        before, close = shares[row, column], prices[row - 1, column]
-        if kind is Kind.ENTER and np.isnan(given):
+        before, close = shares.item(row, column), prices.item(row - 1, column)
+        if kind is Kind.ENTER and isnan(given):
             factors[row:, column] = factors[row, inherits_from]
         elif kind is Kind.ENTER:
-            factors[row:, column] = given if inherits_from < 0 else left_with[inherits_from] / (held * close)
-        factor, notable = factors[row, column], kind is Kind.LEAVE
+            factors[row:, column] = (
+                given if inherits_from < 0 else np.divide(left_with[inherits_from], held * close)
+            )
+        factor, notable = factors.item(row, column), kind is Kind.LEAVE
         if kind is Kind.ISSUE:
-            held = before if np.isnan(held) else held
-            cause, notable, *_ = openings.get((row, column), Opening(REFERENCE_PRICE))
-            amount = (held * reference[row, column] - before * close) * factor
+            held = before if isnan(held) else held
+            cause, notable, *_ = openings.get((row, column), _AS_LISTED)
+            amount = (held * reference.item(row, column) - before * close) * factor
             amount, notable = (
                 amount * (abs(amount) > _FLOAT_NOISE * before * close * factor),
                 notable and before > 0,

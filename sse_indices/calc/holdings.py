@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from math import inf
 from operator import itemgetter
-from sys import intern
 from typing import NamedTuple
 
 import numpy as np
@@ -161,7 +160,7 @@ class HoldingsPlanner:
         """`revised` holds the history of each stock whose prices showed other events than those listed."""
         by_position = {self._at(each.eve + pd.Timedelta(days=1)): each for each in rebalances}
         spells, exits = self._spells(weight_factors, changes, by_position)
-        codes = [intern(spell.code) for spell in spells]
+        codes = [spell.code for spell in spells]
         columns = dict(zip(dict.fromkeys(codes), range(len(codes)), strict=False))
         events = [
             Event(at - self._eve, Kind.LEAVE, columns[code], 0.0, change.cause, exit_price=change.exit_price)
@@ -283,7 +282,7 @@ class HoldingsPlanner:
         steps: list[_Step] = []
         scale, counted = 1.0, a_shares[first]
         for row in range(first, last + 1):
-            day = int(history.days[row])
+            day = history.days.item(row)
             at = bisect_left(self._days, day)
             if row > first and factors[row] != 1.0:
                 scale *= factors[row]

@@ -36,7 +36,7 @@ def each_tiered(a_shares: np.ndarray, floating: np.ndarray, *, fine: bool) -> np
     """Return `tiered_shares` of many stocks at once. Each must have at least one A share."""
     whole, part = a_shares.round().astype(np.int64), floating.round().astype(np.int64)
     percent = -(-100 * part // whole)
-    tiered = whole * _TIERS[int(fine)][percent.clip(0, 100)] / 100
+    tiered = whole * _TIERS[int(fine)].take(percent, mode="clip") / 100
     return np.asarray(tiered if fine else np.where(percent <= 10, part, tiered))
 
 

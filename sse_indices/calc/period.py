@@ -28,7 +28,7 @@ from sse_indices.calc.share_history import (
 from sse_indices.calc.unstated_codes import unstated_code_changes
 from sse_indices.errors import DataError
 from sse_indices.model.market import Market
-from sse_indices.model.timeline import dates_of, day_numbers
+from sse_indices.model.timeline import day_numbers
 
 __all__ = ["JOURNAL_COLUMNS", "Basket", "Doubt", "PeriodResult", "calculate_period"]
 
@@ -126,7 +126,9 @@ def _holdings(
     calendar, refresh = market.calendar, None
     if basket.refresh:
         as_of, effective = basket.refresh
-        refresh = Refresh(int(day_numbers(as_of)), len(calendar.days(basket.weight_date, effective)) - 1)
+        refresh = Refresh(
+            int(day_numbers(as_of)), len(calendar.day_numbers(basket.weight_date, effective)) - 1
+        )
     fine = basket.shares.fine_tiers(calendar.after(basket.eve))
     planner = HoldingsPlanner(market.derived(share_history), basket.shares, fine, span, eve, basket.counted)
     rebalances = [each for each in basket.rebalances if span[eve] <= day_numbers(each.eve) < span[-1]]
@@ -139,12 +141,12 @@ def calculate_period(
     """From the eve to `end`. A period is always worked from its first day, so that one day's run and
     a backfill give the same figures. Days past the last prices are held at their reference prices."""
     # An action may be listed a few days before the weight date, and go ex after it.
-    read = market.calendar.day_numbers(market.calendar.before(basket.weight_date, NEARBY_DAYS), end)
+    read = market.calendar.day_numbers(basket.weight_date, end, earlier=NEARBY_DAYS)
     span = read[NEARBY_DAYS:]
     first = int(span.searchsorted(day_numbers(basket.eve)))
     numbers, changes = span[first:], [change for change in basket.changes if change.day <= end]
     holdings = _holdings(market, basket, changes, span, first)
-    days, codes = pd.DatetimeIndex(dates_of(numbers), copy=False), holdings.codes
+    days, codes = market.calendar.dates(numbers), holdings.codes
 
     # Events between the weight date and the eve change the opening shares.
     grid, start = market.grid(read, codes), NEARBY_DAYS + first

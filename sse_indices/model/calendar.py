@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from datetime import date, datetime
-from functools import cache
+from functools import cache, cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -16,6 +16,8 @@ TIMEZONE = "Asia/Shanghai"
 # Closed by law in every year, whatever else the exchange announces.
 _STATUTORY = ((1, 1), (5, 1), (5, 2), (10, 1), (10, 2), (10, 3))
 _YEARS_PRESUMED = 30
+# From 1990 to 2039, as day numbers.
+_USUAL_DAYS = range(7305, 25567)
 # Closed weekdays by the State Council's notice (for 2027, 国办发明电〔2026〕10号), which comes out about six weeks
 # before the exchange's own. A year counts only until exchange_calendars or a `holidays` table has it.
 _STATE_COUNCIL = {
@@ -82,12 +84,34 @@ class TradingCalendar:
 
     def days(self, start: date, end: date) -> pd.DatetimeIndex:
         """Trading days from `start` to `end`, both included."""
-        return pd.DatetimeIndex(dates_of(self.day_numbers(start, end)))
+        return self.dates(self.day_numbers(start, end))
 
-    def day_numbers(self, start: date, end: date) -> np.ndarray:
-        """The same, as days since 1970-01-01."""
-        span = np.arange(int(day_numbers(start)), int(day_numbers(end)) + 1)
-        return span[np.is_busday(span.astype("datetime64[D]"), busdaycal=self._busdays)]
+    def dates(self, numbers: np.ndarray) -> pd.DatetimeIndex:
+        """Return the dates of consecutive trading days, given as day numbers."""
+        known, dates = self._usual_days
+        if numbers.size and known[0] <= numbers[0] and numbers[-1] <= known[-1]:
+            first = int(known.searchsorted(numbers[0]))
+            return dates[first : first + len(numbers)]
+        return pd.DatetimeIndex(dates_of(numbers))
+
+    @cached_property
+    def _usual_days(self) -> tuple[np.ndarray, pd.DatetimeIndex]:
+        """The trading days of `_USUAL_DAYS`. Slicing them is several times faster than making a span anew."""
+        numbers = self._trading(np.arange(_USUAL_DAYS.start, _USUAL_DAYS.stop))
+        return numbers, pd.DatetimeIndex(dates_of(numbers))
+
+    def _trading(self, numbers: np.ndarray) -> np.ndarray:
+        return numbers[np.is_busday(numbers.astype("datetime64[D]"), busdaycal=self._busdays)]
+
+    def day_numbers(self, start: date, end: date, *, earlier: int = 0) -> np.ndarray:
+        """The same, as days since 1970-01-01. With `earlier`, it begins that many trading days before `start`."""
+        first, last = int(day_numbers(start)), int(day_numbers(end))
+        if first in _USUAL_DAYS and last in _USUAL_DAYS:
+            known, _ = self._usual_days
+            if (at := int(known.searchsorted(first))) >= earlier:
+                return known[at - earlier : known.searchsorted(last, "right")].copy()
+        first = int(day_numbers(self.before(start, earlier))) if earlier else first
+        return self._trading(np.arange(first, last + 1))
 
     def between(self, first: int, last: int) -> int:
         """Count the trading days from the day number `first` to the one before `last`."""

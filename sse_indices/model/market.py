@@ -14,7 +14,7 @@ from sse_indices.model.calendar import TradingCalendar
 from sse_indices.model.price_grid import Grid as Grid
 from sse_indices.model.price_grid import gridded
 from sse_indices.model.tables import PRICES, TABLES
-from sse_indices.model.timeline import among, date_of, day_numbers, numbered, places_of
+from sse_indices.model.timeline import among, date_of, day_numbers, places_of
 
 T = TypeVar("T")
 Build = TypeVar("Build", bound=Callable[..., object])
@@ -138,7 +138,7 @@ class MemoryMarket(Market):
     def _whole(self) -> tuple[np.ndarray, dict[str, int], Grid]:
         """Every day and stock. The last column is empty, for a stock that has no prices."""
         days, codes = day_numbers(self.price_days), self._prices["code"].dropna().unique().tolist()
-        places = numbered(codes)
+        places = {code: place for place, code in enumerate(codes)}
         return days, places, gridded(self._prices, days, [*codes, ""])
 
     @cached_property

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from datetime import date
 from itertools import pairwise, repeat
-from sys import intern
 
 import numpy as np
 import pandas as pd
@@ -49,11 +48,6 @@ def among(codes: pd.Series | pd.Index, known: pd.Series | pd.Index | list[str]) 
     return np.asarray(pc.is_in(pa.array(codes, pa.large_string()), pa.array(known, pa.large_string())))
 
 
-def numbered(codes: Iterable[str]) -> dict[str, int]:
-    """Return each code's position. Interned codes are found in it without comparing their text."""
-    return {intern(code): number for number, code in enumerate(codes)}
-
-
 def places_of(codes: Collection[str], places: Mapping[str, int]) -> np.ndarray:
     """Return each code's place, or -1."""
     return np.fromiter(map(places.get, codes, repeat(-1)), np.int64, len(codes))
@@ -75,7 +69,7 @@ class Timeline:
         days = day_numbers(table[column])
         order = np.argsort(stamps(ids, days), kind="stable")
         self.rows, self.days = table.iloc[order].reset_index(drop=True), days[order]
-        self._ids = numbered(codes.tolist())
+        self._ids = {code: number for number, code in enumerate(codes.tolist())}
         self._row_ids, self._keys = np.append(ids[order], -2), stamps(ids[order], self.days)
 
     def positions(self, codes: Collection[str] | pd.Series, days: np.ndarray) -> np.ndarray:

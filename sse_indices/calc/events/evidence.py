@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from math import isnan, log, nan
 from typing import NamedTuple
@@ -66,7 +66,7 @@ class Statement(NamedTuple):
     price: float = nan
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Evidence:
     """A bar beside the stock's last one, with what the other tables say of the days between them.
 
@@ -85,25 +85,20 @@ class Evidence:
     statement: Statement | None
     growth: float
     negotiable_growth: float
+    # These follow from the above, and every kind of event asks for them.
+    # The reference price that the terms give.
+    ex_price: float = field(init=False, compare=False)
+    has_prev_close: bool = field(init=False, compare=False)
+    # Whether prev_close takes off the terms, whole or as treasury shares dilute them.
+    went_ex: bool = field(init=False, compare=False)
 
-    @property
-    def ex_price(self) -> float:
-        """The reference price that the terms give."""
-        return (self.last_close - self.terms.cash + self.terms.subscribed) / self.terms.factor
-
-    @property
-    def has_prev_close(self) -> bool:
-        return not isnan(self.prev_close)
-
-    @property
-    def went_ex(self) -> bool:
-        """Whether prev_close takes off the terms, whole or as treasury shares dilute them."""
-        cash, subscribed, factor, _ = self.terms
-        part = 1 - DILUTION
-        diluted = (self.last_close - part * (cash - subscribed)) / (1 + part * (factor - 1))
-        low, high = sorted((self.ex_price, diluted))
+    def __post_init__(self) -> None:
+        (cash, subscribed, factor, _), last, part = self.terms, self.last_close, 1 - DILUTION
+        self.ex_price = whole = (last - cash + subscribed) / factor
+        diluted = (last - part * (cash - subscribed)) / (1 + part * (factor - 1))
         room = PRICE_TOLERANCE if self.terms != NOTHING else TICK / 2
-        return low - room <= self.prev_close <= high + room
+        self.has_prev_close = not isnan(self.prev_close)
+        self.went_ex = min(whole, diluted) - room <= self.prev_close <= max(whole, diluted) + room
 
     @property
     def opens_lower(self) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import reduce
 from math import inf, isnan, log
 from typing import NamedTuple
 
@@ -63,9 +62,13 @@ def read_with(market: Market, bar: Bar, listed: list[Listed]) -> Reading | None:
     """Read a bar on which the `listed` events went ex. None if a price is missing or the terms leave none."""
     events, feed = market.derived(ListedEvents), market.derived(ShareFeed)
     growth = feed.growth(bar.code, bar.last_day, bar.day)
-    terms = reduce(Terms.then, (each.terms for each in listed), NOTHING)
-    prices = (bar.last_close, bar.close, terms.factor, bar.last_close - terms.cash + min(terms.subscribed, 0))
-    if not all(0 < price < inf for price in prices) or bar.prev_close <= 0:
+    terms, earlier, statement = NOTHING, NOTHING, None
+    for each in listed:
+        terms, statement = terms.then(each.terms), each.statement or statement
+        earlier = terms if each.day < bar.day else earlier
+    left = bar.last_close - terms.cash + min(terms.subscribed, 0)
+    priced = 0 < bar.last_close < inf and 0 < bar.close < inf and 0 < terms.factor < inf and 0 < left < inf
+    if not priced or bar.prev_close <= 0:
         return None
     # The feed may have been early, unless what it showed belongs to an earlier issue.
     since = bar.last_day - JUST_BEFORE
@@ -85,9 +88,8 @@ def read_with(market: Market, bar: Bar, listed: list[Listed]) -> Reading | None:
         bar.prev_close,
         bar.last_prev_close,
         terms,
-        next((each.statement for each in reversed(listed) if each.statement), None),
+        statement,
         # With an issue of its own, the bar has the first claim on what the feed shows.
         *(growth if terms.factor != 1 else _unclaimed(growth, bar, events)),
     )
-    earlier = reduce(Terms.then, (each.terms for each in listed if each.day < bar.day), NOTHING)
     return Reading(bar, facts, recognise(facts), earlier)

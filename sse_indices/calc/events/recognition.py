@@ -123,8 +123,8 @@ def _cells_to_read(
     if not back.size:
         return rows, columns, lasts
     row, column = rows[back], columns[back]
-    traded = (np.arange(len(closes))[:, None] < row) > halted[:, column]
-    lasts[back] = last = (traded * np.arange(len(closes))[:, None]).max(axis=0)
+    traded = (np.arange(len(closes)) < row[:, None]) > halted.T[column]
+    lasts[back] = last = np.where(traded.any(axis=1), len(closes) - 1 - traded[:, ::-1].argmax(axis=1), 0)
     # Most stocks come back from a halt at their last close, with nothing listed meanwhile.
     on, of = (np.concatenate(each)[:, None] for each in zip(marked, actions[:2], strict=True))
     quiet = ~((of == column) & (on > last) & (on <= row)).any(axis=0)
