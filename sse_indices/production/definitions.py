@@ -41,7 +41,7 @@ _imported: set[str] = set()
 
 
 def forget_helpers() -> None:
-    """Have them imported anew, so that a process that lives long never pairs an old module with a new digest."""
+    """Unload the user's modules, so that a long-lived process never pairs an old module with a new digest."""
     while _imported:
         sys.modules.pop(_imported.pop(), None)
 
@@ -66,7 +66,7 @@ def _find_helpers(path: Path, package: str | None, found: dict[str, Path]) -> No
 
 
 def _users_file(name: str) -> Path | None:
-    """None for Python's own modules, this project's, and installed libraries, whose upgrades are no edits."""
+    """The file of a module that the user wrote. None for Python's own, this project's and installed libraries."""
     file = getattr(sys.modules.get(name), "__file__", None)
     if (
         not file

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Plan:
-    """`changes` has a row for each level that would be new, restated or withdrawn, and for each held index.
+    """What a run would do. `changes` has a row for each new, restated or withdrawn level and each held index.
 
     `problems` are the lines of the error with which the run would end, and `notes` what else it would say.
     """
@@ -63,7 +63,7 @@ class Plan:
 
 
 def dry_run(session: Session, request: Request) -> Plan:
-    """It stores nothing, remembers nothing and sends no alert. It raises where the run would refuse its input."""
+    """Work out what a run would do, storing nothing and sending no alert. Raises if it would refuse its input."""
     session.keeps_cache = False
     indices, new = chosen_indices(session, request), configuration_after(session, request)
     end, run_id = end_of(request), f"dry run {uuid4()}"

@@ -1,4 +1,4 @@
-"""What data folders hold, lack and get wrong. It needs no database and stores nothing."""
+"""What data folders contain, lack and get wrong. It needs no database and stores nothing."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ _DAYS_AT_ONCE = 250
 
 
 class Line(NamedTuple):
-    """`subject` is a file, a table or an index."""
+    """One line of the report of `check`. `subject` is a file, a table or an index."""
 
     status: str
     subject: str
@@ -44,7 +44,7 @@ class Line(NamedTuple):
 
 
 class _FolderMarket(Market):
-    """Prices stay in the staged files, so that memory does not grow with the history."""
+    """A market that reads prices from the staged files, so that memory does not grow with the history."""
 
     def __init__(self, catalog: Catalog) -> None:
         super().__init__()
@@ -72,12 +72,12 @@ class _FolderMarket(Market):
 
 
 def findings_on(market: Market, supplied: Collection[str], own: Sequence[OwnSuite] = ()) -> list[Finding]:
-    """A table that no file supplies is missing, which is not a finding."""
+    """Run the checks on a market. A table that no file supplies is reported as missing, and not here."""
     return [f for f in check_market(market, own) if f.table in supplied or f.check != "empty_table"]
 
 
 def stops_a_run(finding: Finding, last_day: pd.Timestamp) -> bool:
-    """Whether it can. A bad official figure is only left out, and a day with no prices blocks nothing yet."""
+    """Return whether this finding can stop a run. One about official figures or a day after `last_day` cannot."""
     ahead = finding.day is not None and pd.Timestamp(finding.day) > last_day
     return finding.blocks and not TABLES[finding.table].official and not ahead
 
@@ -113,7 +113,7 @@ def inspect(
     settings: Settings | None = None,
     calculator: Callable[[Market], Calculator] = Calculator,
 ) -> list[Line]:
-    """`calculator` makes one with the rules that the folders are to be run under."""
+    """Check data folders and return the report's lines. `calculator` builds one with the rules to run under."""
     settings = settings or Settings()
     with tempfile.TemporaryDirectory(prefix="sse-indices-") as cache:
         catalog = Catalog(folders, Path(cache), progress, settings.mappings)

@@ -54,7 +54,7 @@ def refresh_holds(session: Session, request: Request) -> None:
 
 
 def universes(session: Session, request: Request) -> list[str]:
-    """Those that a selection which is due will need."""
+    """The universes that the due selections will need."""
     indices = chosen_indices(session, request)
     return sorted(
         {name for index in indices for name in _of_index(session, index, request, run.universes_due)}
@@ -62,7 +62,7 @@ def universes(session: Session, request: Request) -> list[str]:
 
 
 def share_out(session: Session, index: Index, request: Request, run_id: str) -> None:
-    """Call it before an index's first stage. In a long run it starts the second core's helper, or waits for it."""
+    """Before an index's first stage in a long run, start the helper process, or wait if it has this index."""
     if run_id not in session.helpers:
         indices, in_process = (
             chosen_indices(session, request),
@@ -79,7 +79,7 @@ def share_out(session: Session, index: Index, request: Request, run_id: str) -> 
 
 
 def selections(session: Session, index: Index, request: Request) -> Iterator[list[str]]:
-    """Ranges of reviews, each to be selected before the next is asked for: one review can outdate a later one."""
+    """Yield ranges of reviews to select. Finish each before taking the next: a review can outdate a later one."""
     before = None
     while (names := _of_index(session, index, request, run.selections_due)) and names != before:
         yield (before := names)
@@ -90,12 +90,12 @@ def weights(session: Session, index: Index, request: Request) -> list[str]:
 
 
 def levels(session: Session, index: Index, request: Request) -> list[pd.Timestamp]:
-    """The first and the last day, or nothing."""
+    """The first and the last day whose level is due, or an empty list."""
     return _of_index(session, index, request, partial(run.due_for, stage=Due.levels))
 
 
 def deliveries(session: Session, index: Index, request: Request) -> list[pd.Timestamp]:
-    """The first and the last day, or nothing."""
+    """The first and the last day whose delivery files are due, or an empty list."""
     return _of_index(session, index, request, partial(run.due_for, stage=Due.deliveries))
 
 
@@ -163,8 +163,11 @@ def outcome(session: Session, request: Request) -> Summary:
 def shortfalls(
     ledger: Ledger, indices: Sequence[Index], request: Request, held: list[str]
 ) -> tuple[list[str], list[str]]:
-    """Notes on the indices that cannot start yet and on the calendar, and the run's problems: `held`, or else why
-    some prices gave no level."""
+    """Return a run's closing notes and its problems.
+
+    The notes are on the calendar and on indices that cannot start yet. The problems are the lines in `held`, or
+    else why some prices gave no level.
+    """
     market = ledger.market()
     watermark, loaded = find_watermark(ledger, market), market.price_days
     if loaded.empty:

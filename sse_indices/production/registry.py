@@ -36,7 +36,7 @@ class Registry:
         return iter(list(self._indices.values()))
 
     def include(self, named: Iterable[str]) -> None:
-        """Put the indices of the family that are named to use. Any other name is passed over."""
+        """Add the named indices of the family, and their parents, to those in use. Other names are ignored."""
         for given in named:
             found = [index for index in self._known() if names_index(given, index.code, index.name)]
             self._indices |= {index.code: index for index in with_parents(found)}
@@ -55,7 +55,7 @@ class Registry:
         return [index for index in self._known() if parent in with_parents([index]) and index is not parent]
 
     def _known(self) -> list[Index]:
-        """Those in use, then the rest of the family, but for any that needs a code which the user has taken."""
+        """The indices in use, then the rest of the family, less any that needs a code which the user has taken."""
         free = [
             index
             for index in FAMILY

@@ -38,7 +38,7 @@ def release(
     check: str | None = None,
     code: str | None = None,
 ) -> Rows:
-    """Let the chosen faulty rows through as true."""
+    """Accept the chosen faulty rows as correct, so that they no longer hold an index."""
     if day and (start or end):
         raise UsageError("Give one date, or a start and an end, but not both.")
     if start and end and start > end:

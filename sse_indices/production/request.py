@@ -31,7 +31,7 @@ _RULINGS = ("decisions", "listing_suspensions", "holidays")
 
 @dataclass(frozen=True)
 class Request:
-    """None, or nothing, means: as the workspace remembers it."""
+    """The options of one run. One that is None or empty keeps the value that the workspace remembers."""
 
     folders: Sequence[Path] = ()
     vendor: str | None = None
@@ -54,12 +54,12 @@ def chosen_indices(session: Session, request: Request) -> list[Index]:
 
 
 def sources_of(configuration: Configuration) -> list[str]:
-    """Those that each run fetches from."""
+    """The sources that each run fetches from."""
     return in_override_order([configuration.vendor, *configuration.sources])
 
 
 def configuration_after(session: Session, request: Request) -> Configuration:
-    """What the workspace would remember. It stores nothing, and raises if the request is to be refused."""
+    """The configuration that this request would leave. It stores nothing, and raises if the request is refused."""
     old = session.configuration()
     other_sources = (
         unseen_settings(session, old) != Request()
@@ -68,7 +68,7 @@ def configuration_after(session: Session, request: Request) -> Configuration:
     )
     if old.generated and other_sources and not request.generated:
         raise UsageError(
-            "This workspace holds the demo's generated market. Set SSE_INDICES_HOME to a new folder."
+            "This workspace has the demo's generated market. Set SSE_INDICES_HOME to a new folder."
         )
     if request.official_weights and request.official_members is False:
         raise UsageError(
@@ -141,7 +141,7 @@ def _report_gone(session: Session, old: Configuration, new: Configuration) -> No
 
 
 def remember_folders(session: Session, new: Configuration, indices: Sequence[Index]) -> None:
-    """Before a run is made, so that a bare `run` carries on from them if this one is killed as it starts.
+    """Remember the folders before a run starts, so that a bare `run` can carry on if this one is killed early.
 
     Folders that cannot serve are not remembered, and the run says why.
     """
@@ -204,7 +204,7 @@ def fetch_and_register(session: Session, request: Request, indices: Sequence[Ind
 
 
 def edited(session: Session, indices: Sequence[Index]) -> list[Index]:
-    """Those whose file has changed since their levels were published."""
+    """The indices whose definition file has changed since their levels were published."""
     with session.database.transaction() as connection:
         states, now = read_indices(connection), session.registry.definitions
     return [index for index in indices if is_edited(states.get(index.code), now[index.code])]
@@ -235,14 +235,14 @@ def unseen_settings(session: Session, configuration: Configuration) -> Request:
 
 
 def _with_settings(session: Session, old: Configuration, request: Request) -> Configuration:
-    """The settings' sources count as if an earlier run had named them, and their folders are never dropped."""
+    """Add the sources and folders of the settings, then of the request. The settings' folders always stay."""
     new = _with_sources(session, _with_sources(session, old, unseen_settings(session, old)), request)
     missing = [folder for folder in map(_named, session.workspace.settings.data) if folder not in new.folders]
     return replace(new, folders=[*missing, *new.folders])
 
 
 def _with_sources(session: Session, old: Configuration, request: Request) -> Configuration:
-    """A vendor or folders that hold a whole market replace the remembered market. Less than that goes on top."""
+    """Add the request's sources. A vendor or folders with a whole market replace the old; others go on top."""
     given, named = [_named(folder) for folder in request.folders], _sources_named(request)
     kept = replace(old, vendor=None, sources=[]) if NO_SOURCE in request.sources else old
     vendor = next((name for name in named if VENDORS[name].whole_market), None)

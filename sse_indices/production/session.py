@@ -62,7 +62,7 @@ class CalculationContext(Context):
 
 
 def _locks_of(indices: Iterable[Index]) -> list[str]:
-    """In the one order in which locks are taken, so that no two steps can deadlock."""
+    """The locks that these indices need, in the order in which every step takes them, so that none deadlocks."""
     return [locks.INPUTS, locks.UNIVERSE, *(index.code for index in with_parents(indices))]
 
 
@@ -82,7 +82,7 @@ class Session:
 
     @cached_property
     def registry(self) -> Registry:
-        """It has each index of the family that the settings name or that was ever run here."""
+        """The workspace's indices, including each of the family that the settings name or that was ever run here."""
         with self.database.transaction() as connection:
             registered = list(index_states(connection))
         return Registry(self.workspace.settings.index_files, [*self.workspace.settings.indices, *registered])
@@ -92,7 +92,7 @@ class Session:
             return read_configuration(connection)
 
     def market(self) -> StoredMarket:
-        """Steps in one process share what has been read, until a load changes it."""
+        """The stored market. Steps in one process share what it has read, until a load changes that."""
         with self.database.transaction() as connection:
             versions = table_versions(connection)
         if versions != self._versions:
@@ -105,7 +105,7 @@ class Session:
             self._market = self._market.without(names)
 
     def folders(self, configuration: Configuration | None = None) -> list[Path]:
-        """The downloads come first, so that the user's own folders override them."""
+        """The folders to read. The downloads come first, so that the user's own folders override them."""
         configuration, settings = configuration or self.configuration(), self.workspace.settings
         if not (configuration.folders or configuration.vendor or configuration.sources):
             # No run has taken them over from the settings yet.
@@ -155,7 +155,7 @@ class Session:
 
     @contextmanager
     def reading(self) -> Iterator[MemoryLedger]:
-        """A ledger in memory over the workspace, which stands still meanwhile. PostgreSQL refuses any write."""
+        """A ledger in memory over the workspace, which is locked against changes. PostgreSQL refuses any write."""
         with self._read_only() as connection:
             yield self._caught_up(MemoryLedger(PostgresLedger(connection, self.market)))
 

@@ -42,7 +42,7 @@ def families(indices: Sequence[Index]) -> list[list[Index]]:
 
 
 class Helper:
-    """Takes the `waiting` families from the last to the first."""
+    """A second process that works out the `waiting` families of indices, from the last to the first."""
 
     def __init__(
         self, session: Session, waiting: list[list[Index]], end: pd.Timestamp | None, run_id: str

@@ -29,7 +29,7 @@ def fetch(
     end: date | None = None,
     folder: Path | None = None,
 ) -> Fetched:
-    """Notes and an optional source's failure are reported too. With no end, it fetches up to today."""
+    """Fetch one source up to `end`, by default today. Report its notes, and the failure of an optional one."""
     from sse_indices.sources.catalog import folders_signature
 
     vendor, folder = find_vendor(name), folder or session.workspace.folder(name)

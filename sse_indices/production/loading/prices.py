@@ -25,7 +25,7 @@ def days_due(session: Session, end: pd.Timestamp | None) -> pd.DatetimeIndex:
 
 
 def load_prices(session: Session, start: pd.Timestamp, end: pd.Timestamp, run_id: str) -> pd.Series:
-    """Returns the row count of each stored day from `start` to `end`, and 0 for each that it withdrew."""
+    """Load and check the changed days of a range. Returns each stored day's row count, and 0 if withdrawn."""
     catalog = session.catalog()
     if catalog.faults:
         raise InputError(catalog.faults)

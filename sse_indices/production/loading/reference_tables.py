@@ -25,14 +25,14 @@ if TYPE_CHECKING:
 
 
 def tables_due(connection: Connection, catalog: Catalog) -> list[str]:
-    """Those whose files have changed, or that await their checks."""
+    """The reference tables whose files have changed, or that await their checks."""
     return loading.tables_due(PostgresLedger(connection), catalog)
 
 
 def load_tables(
     session: Session, names: Collection[str], run_id: str, *, restate: bool = False
 ) -> dict[str, int]:
-    """All in one transaction, then the checks. Returns each stored table's row count."""
+    """Load the named tables in one transaction, then check them. Returns each stored table's row count."""
     catalog = session.catalog()
     if catalog.faults:
         raise InputError(catalog.faults)
@@ -55,7 +55,7 @@ def load_tables(
 
 
 def note_if_loaded(session: Session, ledger: Ledger) -> None:
-    """Remember the files' signature once all that they hold is stored, so that a sensor need not read them."""
+    """Remember the files' signature once all their rows are stored, so that a sensor need not read them."""
     signature, catalog = session.signed_catalog()
     loaded = not loading.tables_due(ledger, catalog) and loading.changed_days(ledger, catalog).empty
     ledger.remember(replace(ledger.configuration, signature=signature if loaded else None))

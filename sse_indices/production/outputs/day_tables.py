@@ -19,7 +19,7 @@ from sse_indices.store.rows import Rows
 
 
 def day_delivery(context: CalculationContext, index: Index, day: pd.Timestamp) -> Delivery | None:
-    """None when the index has no level that day."""
+    """The delivery of one index for one day, or None if it has no level that day."""
     tables = _day_tables(context, index, day)
     return tables.delivery() if tables else None
 
@@ -43,7 +43,7 @@ def notices(session: Session, chosen: Sequence[str], day: date | None, days: int
 def published_days(
     session: Session, context: CalculationContext, chosen: Sequence[str], day: date | None
 ) -> list[DayTables]:
-    """With no day, the last published. With none `chosen`, each index that has a level that day."""
+    """The tables of each chosen index on `day`. By default: the last published day, and all that have it."""
     spans = published_spans(context.connection)
     indices = list(dict.fromkeys(map(session.registry.find, chosen)))
     indices = indices or [

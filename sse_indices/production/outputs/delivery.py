@@ -25,7 +25,7 @@ _A_DAY = "[12][0-9][0-9][0-9]-[01][0-9]-[0-3][0-9]"
 def deliver(
     session: Session, index: Index, start: pd.Timestamp, end: pd.Timestamp
 ) -> Iterator[tuple[pd.Timestamp, Path]]:
-    """Days before the index's start, and days on which no member traded, have no files.
+    """Write and yield each day's delivery folder. Days before the index starts or with no trade have none.
 
     Earlier days' files that a restatement has outdated are written again first.
     """
@@ -76,7 +76,7 @@ def deliver(
 
 
 def export(session: Session, chosen: Sequence[str], day: date | None, folder: Path) -> list[Path]:
-    """With no day, the last published. With none `chosen`, each index that has a level that day."""
+    """Write a day's delivery files to `folder`. By default: the last published day, and each index that has it."""
     with session.computing() as context:
         deliveries = [tables.as_published() for tables in published_days(session, context, chosen, day)]
         day = deliveries[0].rows["levels"][0]["date"]

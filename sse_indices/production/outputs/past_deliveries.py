@@ -20,7 +20,7 @@ __all__ = ["export_as_of", "keep", "remove_expired", "spare_unrecorded"]
 
 
 def spare_unrecorded(connection: Connection, root: Path, index_code: str, day: date) -> None:
-    """Files from before deliveries were recorded exist nowhere else, so they are copied before they are replaced."""
+    """Copy a day's files to `superseded` if the database has no record of them, before they are replaced."""
     folder, spare = root / f"{day}" / index_code, root / "superseded" / f"{day}" / index_code
     if folder.is_dir() and not spare.exists() and day not in versions.days_on_record(connection, index_code):
         shutil.copytree(folder, spare)
@@ -29,7 +29,7 @@ def spare_unrecorded(connection: Connection, root: Path, index_code: str, day: d
 def remove_expired(
     connection: Connection, root: Path, index_code: str, last_day: date, days_kept: int
 ) -> None:
-    """Only folders whose content is on record go, and `export` can write those again."""
+    """Delete delivery folders older than `days_kept`, but only those that `export` can write again."""
     for day in versions.days_on_record(connection, index_code) if days_kept else ():
         if day < last_day - timedelta(days=days_kept) and (folder := root / f"{day}" / index_code).is_dir():
             shutil.rmtree(folder)
@@ -40,7 +40,7 @@ def remove_expired(
 def export_as_of(
     session: Session, chosen: Sequence[str], day: date | None, folder: Path, as_of: datetime
 ) -> list[Path]:
-    """With no day, the last that was published then."""
+    """Write a day's delivery files as they stood at `as_of`. By default, for the last day published by then."""
     codes = list(dict.fromkeys(index.code for index in map(session.registry.find, chosen)))
     codes = codes or [index.code for index in session.registry]
     with session.database.snapshot() as connection:

@@ -19,7 +19,7 @@ _RAISED = "alerts"
 
 
 def worded(event: str, message: str, run_id: str | None = None) -> Message:
-    """Every text begins with `sse-indices`, so that a robot can have that as its keyword."""
+    """Make a webhook message. Its text begins with `sse-indices`, which a chat robot can take as its keyword."""
     return Message(f"sse-indices: {event}. {message}", event, message, run_id)
 
 
@@ -52,7 +52,7 @@ def announce_restatement(
 
 
 def clear_alerts(workspace: Workspace, report: Report = lambda message: None) -> None:
-    """Call it when a run has succeeded. What still waits is sent, and a fault that returns is reported anew."""
+    """After a successful run, send the waiting alerts and forget past ones, so that a fault can be told anew."""
     shutil.rmtree(workspace.home / _RAISED, ignore_errors=True)
     outbox.send_waiting(workspace, report)
 

@@ -15,7 +15,7 @@ UNANNOUNCED = "unannounced_change"
 
 
 def watch_for_unannounced(session: Session, connection: Connection, index: Index) -> None:
-    """The warning stands among the findings until the next file or review."""
+    """Record a warning if the official index seems to have changed. It stays until the next file or review."""
     findings = []
     follows = read_configuration(connection).official_weights
     if follows and (change := find_unannounced(connection, session.market(), index.code)):

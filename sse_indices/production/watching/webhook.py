@@ -24,7 +24,7 @@ Body = dict[str, Any]
 
 @dataclass(frozen=True)
 class Message:
-    """`text` is what a chat window shows. The other fields are for programs."""
+    """One message for the webhook. `text` is what a chat window shows, and the other fields are for programs."""
 
     text: str
     event: str
@@ -41,7 +41,7 @@ class NotDeliveredError(Exception):
 
 
 def _fitted(text: str, most_bytes: int) -> str:
-    """Cut from the middle, since a message begins with the fault and ends with what to do."""
+    """Shorten a text to `most_bytes` by cutting its middle: it begins with the fault and ends with what to do."""
     whole = _CONTROL.sub(" ", text).encode()
     if len(whole) <= most_bytes:
         return whole.decode()
