@@ -103,7 +103,7 @@ def test_data_that_would_block_a_run_raises(in_memory, tmp_path):
 
 
 def test_a_folder_that_is_no_workspace_is_not_made_one(tmp_path):
-    with pytest.raises(sse_indices.SseIndicesError, match="holds no database"):
+    with pytest.raises(sse_indices.SseIndicesError, match="has no database"):
         sse_indices.read_workspace(tmp_path)
 
 

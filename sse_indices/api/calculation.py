@@ -29,7 +29,7 @@ _NEWEST_SHOWN = 10
 
 
 class Calculation(Results):
-    """`warnings` says what the checks and the reviews found odd, and `holds` why any index stops early.
+    """Results worked out in memory. `warnings` says what looked odd, and `holds` why any index stops early.
 
     Of a check with many findings `warnings` has the newest and a count. `findings` has them all.
     """
@@ -63,12 +63,12 @@ class Calculation(Results):
         raise UsageError(f"No index {given!r}. There are: {', '.join(i.code for i in self._indices)}.")
 
     def _named(self, index: Index, name: str | None) -> str:
-        held = list(self._outcomes[index])
-        if name not in held and (name or not held):
+        names = list(self._outcomes[index])
+        if name not in names and (name or not names):
             raise DataError(
-                f"{index.code} has no review {name or 'yet'}. Its reviews: {', '.join(held) or 'none'}."
+                f"{index.code} has no review {name or 'yet'}. Its reviews: {', '.join(names) or 'none'}."
             )
-        return name or held[-1]
+        return name or names[-1]
 
     def _levels(self, indices: Sequence[str], start: dt.date, end: dt.date) -> pd.DataFrame:
         chosen = set(map(self._find, indices))
@@ -86,8 +86,10 @@ class Calculation(Results):
         wanted = pd.Timestamp(day or last[0])
         for result in self._periods[found]:
             if wanted in result.days:
-                held = result.constituents()
-                table = constituent_table(self._market, found.code, wanted, held[held["date"] == wanted])
+                members = result.constituents()
+                table = constituent_table(
+                    self._market, found.code, wanted, members[members["date"] == wanted]
+                )
                 period = self._calculator.periods.between(found, wanted, wanted)[-1]
                 if files := self._calculator.official_files(found, period):
                     table["float_source"] = files.sources_on(wanted, table["code"].tolist())
@@ -112,8 +114,8 @@ class Calculation(Results):
         code = pd.Index([find_stock(stock, pairs.to_numpy().tolist())])
 
         def verdicts_in(index_name: str) -> Sequence[Verdict]:
-            held = self._outcomes[by_name[index_name]]
-            outcomes = held[max(each for each in held if each <= review)]
+            by_review = self._outcomes[by_name[index_name]]
+            outcomes = by_review[max(each for each in by_review if each <= review)]
             frames = [verdicts.about(code).frame() for outcome in outcomes for verdicts in outcome.verdicts]
             return [row for frame in frames for row in Rows.of(frame).records()]
 

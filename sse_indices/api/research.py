@@ -36,7 +36,7 @@ Indices = str | Index | Sequence[str | Index]
 
 
 class LoadedMarket:
-    """It keeps what the indices share, such as each review's averages and the indices they are drawn from."""
+    """A checked market on which to calculate. It caches what indices share, such as averages and parents."""
 
     def __init__(
         self,
@@ -139,8 +139,10 @@ def load_market(
     workspace: Folder | None = None,
     settings: Settings | None = None,
 ) -> LoadedMarket:
-    """From data folders, from a workspace with its releases, or from both: then the folders go on top of the
-    workspace's inputs, as with `run --data`, and nothing is stored. With neither, from the default workspace.
+    """Load and check a market from data folders, a workspace, or both. With neither, from the default workspace.
+
+    A workspace comes with its releases. Folders go on top of its inputs, as with `run --data`, but nothing is
+    stored.
 
     `settings` give the column mappings and the gate's strictness. By default they are the workspace's.
     """

@@ -72,7 +72,7 @@ def _span(start: Day | None, end: Day | None) -> tuple[dt.date, dt.date]:
 
 
 def _typed(table: Rows | pd.DataFrame, **types: str) -> pd.DataFrame:
-    """The same types whoever made the table, and however few its rows."""
+    """Make a DataFrame whose column types do not depend on its source or on how few rows it has."""
     frame = table.frame() if isinstance(table, Rows) else table
     return frame.astype({name: _TYPES.get(name, "float64") for name in frame.columns} | types).reset_index(
         drop=True
@@ -88,7 +88,7 @@ def _several(index: str | Sequence[str]) -> Sequence[str]:
 
 
 class Results(ABC):
-    """An index is given by its code or its name. A review is named like `2020-06`."""
+    """Index results as DataFrames. An index is given by its code or name, and a review is named like `2020-06`."""
 
     def levels(
         self, index: str | Sequence[str] = (), start: Day | None = None, end: Day | None = None
@@ -195,7 +195,7 @@ class Results(ABC):
 
     # These are not abstract, so that a subclass that was written for release 0.2 can still be made.
     def _histories(self, indices: Sequence[str]) -> AbstractContextManager[Sequence[IndexHistory]]:
-        """Of the named indices, or of all, in order of code."""
+        """Open the histories of the named indices, or of all, in order of code."""
         raise NotImplementedError
 
     def _calculating(self, index: str) -> AbstractContextManager[tuple[Calculator, Index]]:
@@ -206,7 +206,7 @@ class Results(ABC):
 
 
 class WorkspaceResults(Results):
-    """Each call opens the database and closes it again. Inside `with` it stays open, which is quicker."""
+    """A workspace's published results. Each call opens the database; inside `with` it stays open and is quicker."""
 
     def __init__(self, workspace: Workspace) -> None:
         self._workspace, self._stack = workspace, ExitStack()
@@ -320,5 +320,5 @@ def workspace_at(home: Folder | None, database_url: str | None = None) -> Worksp
     else:
         workspace = Workspace(Path(home).expanduser().resolve(), database_url)
     if not workspace.database_url and not (workspace.home / "database").is_dir():
-        raise UsageError(f"{workspace.home} holds no database. Run `sse-indices run` or `demo` there first.")
+        raise UsageError(f"{workspace.home} has no database. Run `sse-indices run` or `demo` there first.")
     return workspace
