@@ -1,1 +1,1 @@
-"""What leaves the house: delivery files, the factsheet and the comparison."""
+"""Reports for clients: delivery files, the factsheet and the comparison with official figures."""

@@ -29,7 +29,7 @@ _SHOWN_FROM_BP = 0.005
 
 
 class StockRow(NamedTuple):
-    """The weights are means over the days that the cause covers."""
+    """One stock's part in the difference, for one cause. The weights are means over the days of that cause."""
 
     index_code: str
     code: str | None
@@ -57,7 +57,7 @@ class Part(NamedTuple):
 
 
 def attribute(periods: Sequence[OurPeriod], after: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
-    """The returns after the close of `after` up to `end`, of one index. Empty when nothing official covers them.
+    """Split one index's return errors after the close of `after` by stock. Empty without official figures.
 
     `impact_bp` is the sum of a stock's daily parts, and `rms_bp` their RMS over all days. The last row is what no
     stock explains, so that `impact_bp` adds up to the sum of the daily errors.

@@ -31,7 +31,7 @@ def in_language(rows: Rows, t: Translator, *, keywords: bool = False) -> Rows:
 
 
 def client_workbook(sheets: Mapping[str, Rows], t: Translator, created: date | None = None) -> bytes:
-    """A sheet with industry codes gets their sectors' names as its last column."""
+    """A translated workbook. A sheet with industry codes gets their sectors' names as its last column."""
     from sse_indices.reports.spreadsheet import workbook
 
     shown = {name: in_language(_with_sectors(rows), t, keywords=True) for name, rows in sheets.items()}
@@ -44,7 +44,7 @@ def client_workbook(sheets: Mapping[str, Rows], t: Translator, created: date | N
 
 
 def for_terminal(rows: Rows, t: Translator) -> Rows:
-    """A table for operators, whose columns have no translation, keeps all its English headings."""
+    """Translate a table for the terminal. If any heading has no translation, all stay in English."""
     headings = t.headings(rows.columns)
     whole = not set(headings) & set(rows.columns)
     return Rows(headings if whole else rows.columns, in_language(rows, t, keywords=True).values)

@@ -51,12 +51,12 @@ def compare_lists(
     `missed` are official members that we lack and `extra` the reverse, separated by spaces.
     `weight_error` is the median of |ours / official - 1| over the members in common.
     """
-    held = _typed(constituents, "code", "weight")
+    members = _typed(constituents, "code", "weight")
     # Where both tables have the day, the weights are its list.
     weighed, named = _typed(official_weights, "code", "weight"), _typed(official_members, "code", "weight")
     lists = _weights_by_day(named) | _weights_by_day(weighed)
-    ours = _weights_by_day(held)
-    our_days = {str(code): pd.DatetimeIndex(d.unique()) for code, d in held.groupby("index_code")["date"]}
+    ours = _weights_by_day(members)
+    our_days = {str(code): pd.DatetimeIndex(d.unique()) for code, d in members.groupby("index_code")["date"]}
     rows = []
     for (index_code, day), theirs in sorted(lists.items()):
         days = our_days.get(str(index_code), pd.DatetimeIndex([]))

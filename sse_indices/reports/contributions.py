@@ -23,7 +23,9 @@ _FLOAT_NOISE = 1e-12
 
 
 def attribution(history: IndexHistory, start: date, end: date, by: str = "stock") -> pd.DataFrame:
-    """From the close of `start` to that of `end`, the largest contribution first. A holiday means the close before.
+    """Each stock's or sector's contribution from the close of `start` to that of `end`, the largest first.
+
+    A holiday stands for the close before it.
 
     `average_weight` is the mean opening weight over all the days, and `return` is the price return while a member.
     """
@@ -67,14 +69,14 @@ def _moves(history: IndexHistory, levels: pd.DataFrame) -> pd.DataFrame:
     """By day and stock: the index points that it opened with and those that it added, and its opening weight."""
     first, last = levels.index[0] + pd.Timedelta(days=1), levels.index[-1]
     base_value = levels["level"].iloc[0] * levels["divisor"].iloc[0] / levels["market_cap"].iloc[0]
-    held = history.members(first, last, ("close", "reference_price", "index_shares", "weight_factor"))
-    divisors = levels["divisor"].reindex(held["date"]).to_numpy()
-    per_yuan = held["index_shares"] * held["weight_factor"] * base_value / divisors
-    invested = held["reference_price"] * per_yuan
-    moves = held[["date", "code"]].assign(
+    members = history.members(first, last, ("close", "reference_price", "index_shares", "weight_factor"))
+    divisors = levels["divisor"].reindex(members["date"]).to_numpy()
+    per_yuan = members["index_shares"] * members["weight_factor"] * base_value / divisors
+    invested = members["reference_price"] * per_yuan
+    moves = members[["date", "code"]].assign(
         invested=invested,
-        points=held["close"] * per_yuan - invested,
-        weight=invested / invested.groupby(held["date"]).transform("sum"),
+        points=members["close"] * per_yuan - invested,
+        weight=invested / invested.groupby(members["date"]).transform("sum"),
     )
     return pd.concat([moves, _exits(history, levels, base_value)], ignore_index=True)
 

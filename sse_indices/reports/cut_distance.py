@@ -30,7 +30,10 @@ class Cut(NamedTuple):
 def distances_from_cut(
     selector: Selector, context: SelectionContext, selection: pd.DataFrame, codes: Sequence[str]
 ) -> pd.DataFrame:
-    """By code. `context` is as the selection left it. A stock whose rank cannot change its decision has no row."""
+    """Each stock's distance from the cut, by code. One whose rank cannot change its decision has no row.
+
+    `context` is as the selection left it.
+    """
     cuts = _cuts(selector, context, selection, codes) if isinstance(selector, Top | Quotas) else {}
     table = pd.DataFrame(list(cuts.values()), pd.Index(list(cuts), dtype="str"), list(Cut._fields))
     return table.astype({"cut_rank": "Int64", "cut_score": float, "places_from_cut": "Int64"})

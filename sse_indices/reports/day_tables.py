@@ -37,7 +37,7 @@ Records = list[dict[str, Any]]
 
 
 class DayTables:
-    """`level` is the day's row of `published_level`."""
+    """The delivery tables of one index on one day. `level` is the day's row from `published_level`."""
 
     def __init__(
         self, connection: Connection, calculator: Calculator, index: Index, level: dict[str, Any]
@@ -54,7 +54,7 @@ class DayTables:
         return self.level["valid_through"] is None or self.level["date"] > self.level["valid_through"]
 
     def as_published(self) -> Delivery:
-        """The files that stand, also while a restatement is pending: then those that last went out, if any did."""
+        """The day's delivery. While a restatement is pending, it is the one that last went out, if any did."""
         if self.awaits_restatement and self.recorded:
             return self.recorded
         delivery = self.delivery(partial=True)
@@ -66,7 +66,7 @@ class DayTables:
         return on_record(self._connection, self.level)
 
     def delivery(self, *, partial: bool = False) -> Delivery:
-        """With `partial`, a table that needs results which are out of date stays empty, and `gaps` says why.
+        """Build the day's delivery. With `partial`, a table that needs stale results is empty, and `gaps` says why.
 
         Notices never stop a delivery: where they cannot be worked out, their one row says so.
         """
@@ -83,7 +83,7 @@ class DayTables:
         fill("close", self._close)
         fill("open", self._open, *stale)
         fill("proforma", self._pro_forma, *stale)
-        rows["actions"] = self._actions({row["code"] for held in rows.values() for row in held})
+        rows["actions"] = self._actions({row["code"] for of_kind in rows.values() for row in of_kind})
         fill("notices", self.notices, NotReadyError, DataError)
         rows["review"] = self._review(rows["notices"])
         if "notices" in gaps:
@@ -114,7 +114,7 @@ class DayTables:
 
     @cached_property
     def _told(self) -> Delivery | None:
-        """A past day's own delivery, which alone shows what was known then, unless its review was redone since."""
+        """The recorded delivery of a past day, which shows what was known then. None if its review was redone."""
         told = self.recorded if self._next_level else None
         if told is None or "notices" not in told.rows or any(not row["code"] for row in told.rows["notices"]):
             return None
@@ -134,12 +134,12 @@ class DayTables:
     def _open(self) -> Records:
         """The next day's members, at the prices from which the index opens."""
         if self._next_level:
-            held = stored.published_holdings(self._connection, self.index.code, self._next_day)
+            members = stored.published_holdings(self._connection, self.index.code, self._next_day)
             divisor = self._next_level["divisor"]
         else:
-            held, divisor = self._projected()
-        held = held.assign(close=held["reference_price"]).drop(columns="weight")
-        return self._laid_out(held, self._next_day, divisor)
+            members, divisor = self._projected()
+        members = members.assign(close=members["reference_price"]).drop(columns="weight")
+        return self._laid_out(members, self._next_day, divisor)
 
     def _projected(self) -> tuple[pd.DataFrame, float]:
         self._require_checked_prices()
@@ -157,9 +157,9 @@ class DayTables:
                 f"The inputs have changed since the level of {index.name} on {self._day:%Y-%m-%d} was "
                 "published. `sse-indices run` restates it."
             )
-        held = result.constituents()
+        members = result.constituents()
         scale = result.series.level[-2] / self.level["level"] if chained else 1.0
-        return held[held["date"] == self._next_day], float(result.series.divisor[-1] * scale)
+        return members[members["date"] == self._next_day], float(result.series.divisor[-1] * scale)
 
     def _pro_forma(self) -> Records:
         """The members of a review that is between its weight date and its effective day."""
@@ -169,24 +169,24 @@ class DayTables:
         if period is None:
             return []
         if self._day == period.review.effective:
-            held = self._closing
+            members = self._closing
         else:
             self._require_checked_prices()
             basket = outlook.pro_forma(period, outlook.weights(self.index, period.review.name), self._day)
-            held = holdings_at(self._market, basket, self._day).reset_index()
-        value = (held["close"] * held["index_shares"] * held["weight_factor"]).sum()
+            members = holdings_at(self._market, basket, self._day).reset_index()
+        value = (members["close"] * members["index_shares"] * members["weight_factor"]).sum()
         divisor = value / self.level["level"] * self.level["base_value"]
-        return self._laid_out(held, period.review.effective, divisor)
+        return self._laid_out(members, period.review.effective, divisor)
 
-    def _laid_out(self, held: pd.DataFrame, effective: pd.Timestamp, divisor: float) -> Records:
-        table = constituent_table(self._market, self.index.code, self._day, held)
+    def _laid_out(self, members: pd.DataFrame, effective: pd.Timestamp, divisor: float) -> Records:
+        table = constituent_table(self._market, self.index.code, self._day, members)
         closes = dict(zip(self._closing["code"], self._closing["close"], strict=True))
         opens = exchange_reference_prices(self._market, self._day, table["code"].tolist(), closes)
         same = {"effective_date": effective, "divisor": divisor, "base_value": self.level["base_value"]}
         return _records(table.assign(**same, reference_price=opens.to_numpy()))
 
     def _actions(self, codes: set[str]) -> Records:
-        """One with no announcement date shows on its eve, when the open file applies it."""
+        """These stocks' announced actions still to go ex. One with no announcement date shows from the day before."""
         actions = self._market.table("actions")
         known = (actions["announce_date"] <= self._day) | (
             actions["announce_date"].isna() & (actions["ex_date"] <= self._next_day)
@@ -197,7 +197,7 @@ class DayTables:
         return _records(coming.assign(index_code=self.index.code, date=self._day, name=names))
 
     def _review(self, noticed: Records) -> Records:
-        """The coming review once it is selected, else the last. A stock's reason tells of a change between them."""
+        """The coming review once it is selected, else the last. `reason` notes any change due between reviews."""
         if self._told and any(row["status"] == PROVISIONAL for row in self._told.rows["review"]):
             return [dict(row) for row in self._told.rows["review"]]
         ahead = {

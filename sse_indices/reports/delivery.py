@@ -62,7 +62,7 @@ def write_delivery(
     own_folder: bool = False,
     language: str = ENGLISH,
 ) -> list[Path]:
-    """Every file is written, if only its header, so that none is left over from another day.
+    """Write a day's delivery files. An empty one gets its header, so that none is left over from another day.
 
     Outside the workspace's `own_folder`, only the files of an earlier delivery are replaced.
     """
@@ -134,7 +134,7 @@ def _spare_other_files(folder: Path, names: list[str]) -> None:
 
 
 def _swap_in(folder: Path, files: Mapping[str, bytes]) -> None:
-    """The old manifest goes first and the new one comes last: a folder with a manifest is whole."""
+    """Replace a folder's files. The manifest is removed first and written last, so it marks a whole delivery."""
     drafts = folder / _DRAFTS
     drafts.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():

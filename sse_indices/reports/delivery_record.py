@@ -108,7 +108,7 @@ def _by_restatements(connection: Connection, code: str, day: date, as_of: dateti
 
 
 def _last(connection: Connection, code: str, day: date, as_of: datetime) -> tuple[Delivery, datetime] | None:
-    """With the moment of delivery. Earlier releases recorded fewer files and columns."""
+    """The last delivery by `as_of`, and when it went out. Earlier releases recorded fewer files and columns."""
     if (delivered_at := stored.last_delivered_at(connection, code, day, as_of)) is None:
         return None
     kept = versions.delivery_as_of(connection, code, day, delivered_at, delivered_at) or {}
@@ -122,7 +122,7 @@ def _last(connection: Connection, code: str, day: date, as_of: datetime) -> tupl
 
 
 def _differ(before: Sequence[Mapping[str, Any]] | None, now: Sequence[Mapping[str, Any]]) -> bool:
-    """Neither float noise nor the order of rows counts, nor a file or column that was not delivered before."""
+    """Whether two versions of a file differ, ignoring float noise, row order, and new files or columns."""
     if before is None or not before or not now:
         return before is not None and len(before) != len(now)
     names = [name for name in before[0] if name not in _REVISION]

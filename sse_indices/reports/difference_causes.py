@@ -48,7 +48,7 @@ def event_days(period: OurPeriod, left: pd.Series) -> Iterator[tuple[str, pd.Tim
 
 
 class Causes:
-    """Why a member that both sides hold has another weight."""
+    """Why a member that both indices share has another weight."""
 
     def __init__(self, period: OurPeriod, estimate: Estimate, day: pd.Timestamp, evented: set[str]) -> None:
         self._moved, self._evented, self._by_cap = estimate.moved, evented, period.by_cap
@@ -57,7 +57,7 @@ class Causes:
         self._first_gaps = period.gaps_at_first_file
 
     def of(self, code: str, gaps: pd.Series) -> str:
-        """`gaps` is our weight over the official one, by day."""
+        """Name the cause of one stock's different weight. `gaps` is our weight over the official one, by day."""
         day = np.log(gaps).abs().idxmax()
         gap = float(gaps[day])
         then, now = (self._counts.on(int(day_numbers(each)), [code]).get(code) for each in (self._eve, day))

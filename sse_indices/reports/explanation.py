@@ -51,7 +51,7 @@ def _listed(stocks: Mapping[str, str]) -> str:
 
 
 def explanation(index_name: str, verdicts_in: Callable[[str], Sequence[Verdict]]) -> Rows:
-    """`verdicts_in` gives the stock's verdicts, in order, in the index of a given name."""
+    """Tabulate a stock's verdicts, with the rules it failed in any parent. `verdicts_in` gives them by index name."""
     rows = []
     for verdict in verdicts_in(index_name):
         rows += [_row(verdict), *_failures_in_parent(verdict, verdicts_in)]

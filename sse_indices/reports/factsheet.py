@@ -37,7 +37,7 @@ def write_factsheet(
     day: date | None = None,
     language: str = ENGLISH,
 ) -> None:
-    """As of the last close by `day`, and by default as of each index's last."""
+    """Write the factsheet as of the last close by `day`, and by default as of each index's last close."""
     t, market = translator(language), sound_market(connection)
     codes = {queries.index_code(connection, given) for given in indices}
     statuses = [
@@ -118,7 +118,7 @@ def _sheet(
 
 
 def _lines(levels: pd.DataFrame, official: pd.DataFrame, t: Translator) -> dict[str, Any]:
-    """An official line that starts elsewhere is scaled to meet ours on their first common day."""
+    """Chart the levels and the drawdown. An official line is scaled to meet ours on their first common day."""
     lines, scaled = levels[_SERIES[:2]], False
     for name in official.columns[official.count() > 1]:
         ratio = (levels[name] / official[name]).dropna().iloc[0]
@@ -179,7 +179,7 @@ def _performance(levels: pd.DataFrame, official: pd.Series, t: Translator) -> di
 
 
 def _attribution(history: PublishedHistory, days: pd.Index, members: pd.DataFrame) -> dict[str, Any]:
-    """Over the last three months. A sector that the index has left still shows what it gave."""
+    """The contributions of stocks and sectors over the last three months, sectors that have left included."""
     earlier = days[days <= months_before(days[-1], 3)]
     since = earlier[-1] if len(earlier) else days[0]
     stocks, sectors = (attribution(history, since.date(), days[-1].date(), by) for by in ("stock", "sector"))

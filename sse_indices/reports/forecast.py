@@ -28,7 +28,10 @@ _YEAR = pd.DateOffset(years=1)
 
 
 class _OpenYear(Accounts):
-    """Most dividends go ex in summer. Before then, a yield of the window so far would oust every payer."""
+    """Accounts that estimate the dividends of an open window, from proposals or else from last year's.
+
+    Most dividends go ex in summer. Before then, the yield of the window so far would oust every payer.
+    """
 
     def cash_gone_ex(self, after: pd.Timestamp, end: pd.Timestamp) -> pd.Series:
         cash = super().cash_gone_ex(after, end)
@@ -51,7 +54,7 @@ class Forecaster(Calculator):
 
     @classmethod
     def on(cls, calculator: Calculator, day: pd.Timestamp, records: Records | None) -> Self:
-        """With the rules and options of `calculator`."""
+        """A forecaster that knows prices up to `day`, with the rules and options of `calculator`."""
         return cls(
             KnownMarket(calculator.market, day),
             calculator.rule_set,
@@ -92,7 +95,7 @@ class Forecaster(Calculator):
         return period.review.effective <= self.last_day
 
     def pro_forma(self, period: Period, weights: pd.DataFrame, day: pd.Timestamp) -> Basket:
-        """The coming members, as if they were held from the close of `day`."""
+        """The coming members, as if they were in the index from the close of `day`."""
 
         def counted(code: str, number: int, rule: ShareRule, fine: bool) -> float | None:
             # Before the weight date the weights have used a file of `day` itself, which the engine would not.
@@ -146,7 +149,10 @@ class Replayed(NamedTuple):
 
 
 def replayed(calculator: Calculator, index: Index) -> pd.DataFrame:
-    """Each review with an official list in its period and in the one before. Entrants and leavers count one each."""
+    """Compare each past review's preview at its cut-off with the official changes.
+
+    It needs an official list in its period and in the one before. Entrants and leavers count one each.
+    """
     market = calculator.market
     official = Calculator(
         market,

@@ -32,7 +32,7 @@ def basket(
     day: date | None = None,
     positions: Positions | None = None,
 ) -> pd.DataFrame:
-    """For the open after the close of `day`. `value` covers stocks and cash; by default it is that of `positions`.
+    """The fund's basket for the open after `day`. `value` is stocks and cash, by default that of `positions`.
 
     The table's `attrs` have the `cash` that is left, the day that it `opens`, and `notes` for the user.
     """
@@ -50,18 +50,18 @@ def basket(
 def basket_of(
     market: Market, close: pd.Timestamp, units: pd.Series, value: float | None, positions: Positions | None
 ) -> pd.DataFrame:
-    """`units` are the index shares times the weight factors at the open after `close`, by code."""
+    """The fund's basket from `units`: by code, index shares times weight factors at the open after `close`."""
     opens = market.calendar.after(close)
-    held, notes = tradable(market, close, positions) if positions else (pd.Series(dtype=float), [])
-    if issued := _bonus_shares(market, opens, held):
-        held = held.add(pd.Series(issued), fill_value=0)
+    owned, notes = tradable(market, close, positions) if positions else (pd.Series(dtype=float), [])
+    if issued := _bonus_shares(market, opens, owned):
+        owned = owned.add(pd.Series(issued), fill_value=0)
         notes.append(f"shares_held includes the bonus issues or splits of that day: {', '.join(issued)}.")
-    codes = units.index.union(held.index)
-    prices, held = exchange_reference_prices(market, close, codes), held.reindex(codes, fill_value=0.0)
-    value = fund_value(value, float(held @ prices) if positions else None)
+    codes = units.index.union(owned.index)
+    prices, owned = exchange_reference_prices(market, close, codes), owned.reindex(codes, fill_value=0.0)
+    value = fund_value(value, float(owned @ prices) if positions else None)
     targets = units.reindex(codes, fill_value=0.0) * prices
     targets /= targets.sum()
-    shares = rounded(codes.tolist(), prices.to_numpy(), targets.to_numpy(), value, held.to_numpy())
+    shares = rounded(codes.tolist(), prices.to_numpy(), targets.to_numpy(), value, owned.to_numpy())
     table = pd.DataFrame(
         {
             "name": names_on(market, opens).reindex(codes),
@@ -74,9 +74,9 @@ def basket_of(
     )
     if positions:
         table = table.assign(
-            shares_to_trade=(shares - held).astype("int64"), shares_held=held.astype("int64")
+            shares_to_trade=(shares - owned).astype("int64"), shares_held=owned.astype("int64")
         )
-    halted = codes[(market.last_closes(close, codes.tolist())[1] < day_numbers(close)) & (shares != held)]
+    halted = codes[(market.last_closes(close, codes.tolist())[1] < day_numbers(close)) & (shares != owned)]
     if len(halted):
         notes.append(f"These did not trade on {close:%Y-%m-%d}, and may not open: {', '.join(halted)}.")
     table = table.rename_axis("code").reset_index()
@@ -100,23 +100,23 @@ def fund_value(given: float | None, of_positions: float | None) -> float:
 
 def tradable(market: Market, day: pd.Timestamp, positions: Positions) -> tuple[pd.Series, list[str]]:
     """The positions in stocks that are listed after `day`, and notes on the rest. An unknown stock is refused."""
-    held, master = positions.shares[positions.shares > 0], market.table("securities").set_index("code")
-    closes = market.last_closes(day, held.index.tolist())[0]
-    gone = master["delist_date"].reindex(held.index) <= market.calendar.after(day)
+    owned, master = positions.shares[positions.shares > 0], market.table("securities").set_index("code")
+    closes = market.last_closes(day, owned.index.tolist())[0]
+    gone = master["delist_date"].reindex(owned.index) <= market.calendar.after(day)
     faults = []
-    for code in held.index[np.isnan(closes) & ~gone]:
+    for code in owned.index[np.isnan(closes) & ~gone]:
         place, row = positions.rows.get(code, ("holdings", None))
         why = f"has no price by {day:%Y-%m-%d}" if code in master.index else "is not in securities"
         faults.append(Fault(place, row, f"{code} {why}"))
     if faults:
         raise holdings_error(faults)
-    note = f"These are delisted, so they get no order and are not part of the value: {', '.join(held.index[gone])}."
-    return held[~gone], [*positions.notes, *[note] * bool(gone.any())]
+    note = f"These are delisted, so they get no order and are not part of the value: {', '.join(owned.index[gone])}."
+    return owned[~gone], [*positions.notes, *[note] * bool(gone.any())]
 
 
-def _bonus_shares(market: Market, day: pd.Timestamp, held: pd.Series) -> dict[str, float]:
-    """By code, the shares that go ex on `day` and come unasked. Rights count only once they are in the file."""
+def _bonus_shares(market: Market, day: pd.Timestamp, owned: pd.Series) -> dict[str, float]:
+    """By code, the free shares that the fund receives on `day`. Rights shares are left out, as they are bought."""
     events = market.derived(listed_table)
-    events = events[(events["ex_date"] == day) & events["code"].isin(held.index)].set_index("code")
-    after = np.floor(held[events.index] * (events["factor"] - events["rights"]) + 1e-6)
-    return {str(code): float(new) for code, new in (after - held[events.index]).items() if new}
+    events = events[(events["ex_date"] == day) & events["code"].isin(owned.index)].set_index("code")
+    after = np.floor(owned[events.index] * (events["factor"] - events["rights"]) + 1e-6)
+    return {str(code): float(new) for code, new in (after - owned[events.index]).items() if new}

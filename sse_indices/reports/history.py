@@ -79,7 +79,7 @@ class PublishedHistory(IndexHistory):
 
     @cached_property
     def labels(self) -> Market:
-        """As they were loaded, like those of the SQL views."""
+        """The inputs as loaded, with no rows set aside, so that names and industries match the SQL views."""
         return StoredMarket(self._connection.engine)
 
     @cached_property

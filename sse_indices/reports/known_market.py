@@ -32,7 +32,9 @@ class KnownMarket(Market):
         return self._market.bars(start, min(end, self._last_day), codes)
 
     def grid(self, days: np.ndarray, codes: Sequence[str]) -> Grid:
-        """A day still to come has the reference prices that the exchange will set: rounded half up to the fen."""
+        """The price grid. A future last day gets the reference prices that the exchange will set, rounded to the
+        fen.
+        """
         closes, prev_closes = super().grid(days, codes)
         if prev_closes is not None and days[-1] > day_numbers(self._last_day):
             _, columns, *terms = self.derived(ActionArrays).among(days[-2:], codes)

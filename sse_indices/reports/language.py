@@ -66,7 +66,7 @@ class Translator:
     __call__ = gettext
 
     def headings(self, columns: Sequence[str]) -> list[str]:
-        """An entry such as `shares value` is for a column that means something else after that neighbour."""
+        """Translate column names. An entry such as `shares value` translates `value` where it follows `shares`."""
         known = _catalogue(self.language, "columns")
         return [
             known.get(f"{left} {name}") or known.get(name, name) for left, name in pairwise(["", *columns])
@@ -96,7 +96,7 @@ class Translator:
 
     @cached_property
     def _patterns(self) -> list[_Pattern]:
-        """The most specific first."""
+        """The stored catalogue's entries that have fields, the most specific first."""
         entries = _catalogue(self.language, "stored").items()
         patterns = [_Pattern.of(*entry) for entry in entries if _FIELD.search(entry[0])]
         return sorted(patterns, key=lambda pattern: -sum(map(len, pattern.literals)))
@@ -138,7 +138,7 @@ def _parts(day: date) -> dict[str, object]:
 
 @cache
 def _catalogue(language: str, domain: str) -> dict[str, str]:
-    """The `.po` file itself is read, so that there is nothing to compile."""
+    """Read a catalogue straight from its `.po` file, so that there is nothing to compile."""
     if language == ENGLISH:
         return {}
     from babel.messages.pofile import read_po

@@ -16,7 +16,7 @@ _ROWS_AT_ONCE = 30_000
 
 
 def long_csv(frame: pd.DataFrame) -> Iterator[bytes]:
-    """In pieces of UTF-8. Numbers keep their full precision, and no text is taken for a formula."""
+    """Yield a table as CSV, in pieces of UTF-8. Numbers keep full precision, and no text becomes a formula."""
     table = pa.Table.from_pandas(frame, preserve_index=False)
     yield ",".join(table.column_names).encode() + b"\n"
     # Arrow works without the interpreter's lock.
@@ -31,7 +31,7 @@ def _lines(rows: pa.RecordBatch) -> bytes:
 
 
 def _cells(values: pa.Array) -> pa.Array:
-    """Each distinct value is written once."""
+    """Format a column as CSV cells, each distinct value only once."""
     coded = values.dictionary_encode()
     distinct = coded.dictionary
     if pa.types.is_timestamp(values.type):

@@ -22,24 +22,24 @@ class Reachable:
     """The positions that one order for each stock can lead to, from the shares `held`."""
 
     def __init__(self, codes: Sequence[str], held: np.ndarray) -> None:
-        self._star, self._held = np.array([code.startswith(STAR_PREFIXES) for code in codes], bool), held
+        self._star, self._owned = np.array([code.startswith(STAR_PREFIXES) for code in codes], bool), held
 
     def at_most(self, shares: np.ndarray) -> np.ndarray:
-        held, shares = self._held, np.floor(shares).clip(0)
-        without_remainder = np.minimum(shares, held) // BOARD_LOT * BOARD_LOT
-        board = np.maximum(held + (shares - held) // BOARD_LOT * BOARD_LOT, without_remainder)
-        short = np.where(shares >= held, held, (held - SMALLEST_STAR_ORDER).clip(0))
-        return np.where(self._star, np.where(abs(shares - held) < SMALLEST_STAR_ORDER, short, shares), board)
+        owned, shares = self._owned, np.floor(shares).clip(0)
+        without_remainder = np.minimum(shares, owned) // BOARD_LOT * BOARD_LOT
+        board = np.maximum(owned + (shares - owned) // BOARD_LOT * BOARD_LOT, without_remainder)
+        short = np.where(shares >= owned, owned, (owned - SMALLEST_STAR_ORDER).clip(0))
+        return np.where(self._star, np.where(abs(shares - owned) < SMALLEST_STAR_ORDER, short, shares), board)
 
     def at_least(self, shares: np.ndarray) -> np.ndarray:
-        held, shares = self._held, np.ceil(shares).clip(0)
+        owned, shares = self._owned, np.ceil(shares).clip(0)
         with_remainder, without = (
-            held - (held - shares) // BOARD_LOT * BOARD_LOT,
+            owned - (owned - shares) // BOARD_LOT * BOARD_LOT,
             -(-shares // BOARD_LOT) * BOARD_LOT,
         )
-        board = np.where(without <= held, np.minimum(with_remainder, without), with_remainder)
-        too_small = (abs(shares - held) < SMALLEST_STAR_ORDER) & (shares > 0)
-        star = np.where(too_small, np.where(shares <= held, held, held + SMALLEST_STAR_ORDER), shares)
+        board = np.where(without <= owned, np.minimum(with_remainder, without), with_remainder)
+        too_small = (abs(shares - owned) < SMALLEST_STAR_ORDER) & (shares > 0)
+        star = np.where(too_small, np.where(shares <= owned, owned, owned + SMALLEST_STAR_ORDER), shares)
         return np.where(self._star, star, board)
 
     def nearest(self, shares: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from sse_indices.store.queries import CONSTITUENT_COLUMNS
 
 
 def constituents_between(history: IndexHistory, start: date, end: date) -> pd.DataFrame:
-    """In the columns of `constituents`: by day, and within a day the heaviest first."""
+    """The members at each close, in the columns of `constituents`: by day, and within a day the heaviest first."""
     rows = history.members(start, end, ("close", "index_shares", "weight_factor", "weight"))
     # As categories, a million codes are looked up once each.
     numbers, codes = pd.factorize(rows["code"], sort=True)
@@ -31,7 +31,7 @@ def constituents_between(history: IndexHistory, start: date, end: date) -> pd.Da
 
 
 def _in_order(days: np.ndarray, weights: np.ndarray, stocks: np.ndarray) -> np.ndarray:
-    """Sorting each day by itself takes a fraction of the time of sorting them all together."""
+    """The order of rows by day, then by falling weight. Sorting each day by itself is much faster."""
     by_day = np.argsort(days, kind="stable")
     each = np.split(by_day, np.flatnonzero(np.diff(days[by_day])) + 1)
     return np.concatenate([rows[np.lexsort((stocks[rows], -weights[rows]))] for rows in each])

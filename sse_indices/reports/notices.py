@@ -121,7 +121,7 @@ class _Reader:
     def _explained(
         self, move: _Notice, period: Period, changes: Collection[Change], cause: str
     ) -> _Notice | None:
-        """None for a move that is not known yet."""
+        """Give a change of index shares its event and reason. Returns None if it was not known at that close."""
         if move.index_shares_before and move.index_shares_after:
             return self._of_shares(move, period, cause)
         enters = bool(move.index_shares_after)

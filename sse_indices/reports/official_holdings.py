@@ -1,4 +1,4 @@
-"""What the official index held on each day, as far as its weight files and member lists show it."""
+"""The official index's holdings on each day, as far as its weight files and member lists show them."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _MOVES_DATED, _PASSES = 12, 2
 
 @dataclass(frozen=True)
 class Holdings:
-    """Days by stocks: each one's weight at the open, 0 if it is not held, and its price return from there."""
+    """Days by stocks: each one's weight at the open, 0 for a non-member, and its price return from there."""
 
     weights: pd.DataFrame
     returns: pd.DataFrame
@@ -38,7 +38,7 @@ class Holdings:
 
 @dataclass(frozen=True)
 class Estimate(Holdings):
-    """`moved` are the stocks whose holding changed between the two files that it is from."""
+    """Estimated official holdings. `moved` are the stocks whose holding changed between the two weight files."""
 
     basis: str
     moved: frozenset[str] = frozenset()
@@ -62,7 +62,7 @@ class _Values:
 
 
 def _values(market: Market, codes: frozenset[str], eve: pd.Timestamp, end: pd.Timestamp) -> _Values:
-    """For those of `codes` that have a price and a share count on the eve."""
+    """The opening and closing values of those of `codes` that have a price and a share count on the eve."""
     priced = prices_on(market, eve, sorted(codes)).dropna().index
     known = priced[market.derived(share_history).positions(priced.tolist(), day_numbers(eve)) >= 0]
     basket = Basket(eve, eve, dict.fromkeys(known, 1.0), [], _ISSUES_ALONE)
@@ -77,7 +77,7 @@ def _values(market: Market, codes: frozenset[str], eve: pd.Timestamp, end: pd.Ti
 
 
 def from_file(market: Market, snapshot: Snapshot, eve: pd.Timestamp, end: pd.Timestamp) -> Estimate:
-    """The days after `eve` up to `end`, rolled forward from a file of the eve or back from one of the end."""
+    """Estimate the holdings after `eve` up to `end` from one weight file, dated on either of those two days."""
     values = _values(market, snapshot.codes, eve, end)
     return values.estimate(values.scaled_to(snapshot), snapshot.name)
 
@@ -85,7 +85,7 @@ def from_file(market: Market, snapshot: Snapshot, eve: pd.Timestamp, end: pd.Tim
 def beside_file(
     rolled: Estimate, ours: Holdings, near: pd.Timestamp, official_returns: pd.Series
 ) -> Estimate:
-    """`rolled`, or else the same with the changes of members and shares that we make, if that fits no worse.
+    """Apply our own changes of members and shares to `rolled`, if that fits the official returns no worse.
 
     `near` is its day that is next to the file.
     """
@@ -93,17 +93,17 @@ def beside_file(
     mine, theirs = (
         each.weights.reindex(index=days, columns=codes, fill_value=0.0) for each in (ours, rolled)
     )
-    held, filed = (each.iloc[int(days.searchsorted(near))] for each in (mine, theirs))
-    ratios = (filed / held).where(held > 0)
+    own, filed = (each.iloc[int(days.searchsorted(near))] for each in (mine, theirs))
+    ratios = (filed / own).where(own > 0)
     weights = mine * ratios.fillna(ratios[ratios > 0].median())
-    weights = weights.mask((held == 0).to_numpy() & (theirs > 0), theirs)
+    weights = weights.mask((own == 0).to_numpy() & (theirs > 0), theirs)
     returns = rolled.returns.reindex(columns=codes).fillna(ours.returns)
     carried = Estimate(weights.div(weights.sum(axis=1), axis=0), returns, rolled.basis)
     return min(carried, rolled, key=lambda each: float(((each.index_returns - official_returns) ** 2).sum()))
 
 
 def between_files(market: Market, first: Snapshot, second: Snapshot, official_returns: pd.Series) -> Estimate:
-    """A holding that differs between the two files changes on the day that fits the official returns best."""
+    """Estimate the holdings between two weight files. Each change is put on the day that fits the returns best."""
     values = _values(market, first.codes | second.codes, first.day, second.day)
     old, new = values.scaled_to(first), values.scaled_to(second)
     ratios = new.iloc[-1] / old.iloc[-1]
@@ -122,8 +122,8 @@ def between_files(market: Market, first: Snapshot, second: Snapshot, official_re
 
     def misfit(columns: np.ndarray, row: int) -> float:
         switch[columns] = row
-        held = np.where(rows >= switch, after, before)
-        return float(np.nansum(((held * returns).sum(axis=1) / held.sum(axis=1) - target) ** 2))
+        owned = np.where(rows >= switch, after, before)
+        return float(np.nansum(((owned * returns).sum(axis=1) / owned.sum(axis=1) - target) ** 2))
 
     # First all together, as at a review, then the largest one by one.
     together = old.columns.get_indexer(moved)
@@ -135,14 +135,14 @@ def between_files(market: Market, first: Snapshot, second: Snapshot, official_re
 def from_list(
     market: Market, members: frozenset[str], listed: pd.Timestamp, ours: pd.DataFrame, *, by_cap: bool
 ) -> Estimate:
-    """`ours` is days by stocks, our opening values. A list has no weights, so members in common keep ours.
+    """Estimate the holdings from a member list. Members in common keep `ours`, our opening values by day.
 
     Any other gets its tiered cap if the index is weighted by cap, and else our average holding.
     """
     values = _values(market, members, market.calendar.before(ours.index[0]), ours.index[-1])
-    caps, held = values.opening.iloc[1:], ours.reindex(columns=values.opening.columns, fill_value=0.0)
+    caps, own = values.opening.iloc[1:], ours.reindex(columns=values.opening.columns, fill_value=0.0)
     if by_cap:
-        others = caps.mul((held / caps).where(held > 0).median(axis=1).fillna(1.0), axis=0)
+        others = caps.mul((own / caps).where(own > 0).median(axis=1).fillna(1.0), axis=0)
     else:
         others = caps / caps.iloc[0] * ours.iloc[0][ours.iloc[0] > 0].mean()
-    return values.estimate(held.where(held > 0, others), f"official list of {listed:%Y-%m-%d}")
+    return values.estimate(own.where(own > 0, others), f"official list of {listed:%Y-%m-%d}")

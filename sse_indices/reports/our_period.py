@@ -31,7 +31,7 @@ class OurPeriod:
     constituents: pd.DataFrame
 
     def column(self, name: str) -> pd.DataFrame:
-        """Days by stocks."""
+        """One column of the constituents, as days by stocks."""
         return pd.DataFrame(self._wide[name])
 
     @cached_property
@@ -72,7 +72,7 @@ class OurPeriod:
 
 
 def official_returns(market: Market, index_code: str) -> pd.Series:
-    """By day, where the trading day before has an official level too."""
+    """The official daily returns, on days when the trading day before has an official level too."""
     rows = market.table("official_levels")
     levels = rows[(rows["index_code"] == index_code) & (rows["level"] > 0)].set_index("date")["level"]
     if levels.empty:
@@ -84,7 +84,7 @@ def official_returns(market: Market, index_code: str) -> pd.Series:
 def estimates(
     period: OurPeriod, official: pd.Series, after: pd.Timestamp, end: pd.Timestamp
 ) -> Iterator[tuple[Estimate, bool]]:
-    """Stretch by stretch, with whether official weights are behind it."""
+    """Yield the estimated official holdings of each stretch of the period, and whether weight files back them."""
     market, values = period.market, period.opening
     first, last, files = values.index[0], values.index[-1], period.files
     if not files:

@@ -13,13 +13,13 @@ _FEWEST_RETURNS = 20
 
 
 def months_before(day: pd.Timestamp, months: int) -> pd.Timestamp:
-    """From a month's last day it goes back to a month's last day."""
+    """The day that many months earlier. From a month's last day it goes back to a month's last day."""
     earlier = day - pd.DateOffset(months=months)
     return earlier + pd.offsets.MonthEnd(0) if day.is_month_end else earlier
 
 
 def period_return(levels: pd.Series, after: pd.Timestamp, *, yearly: bool = False) -> float:
-    """From the last close by `after` to the last of all. NaN where either is lacking."""
+    """The return from the last close by `after` to the latest close. NaN where either is lacking."""
     before = levels[levels.index <= after]
     if before.empty:
         return nan

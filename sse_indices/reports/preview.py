@@ -24,7 +24,7 @@ _NEAR_MISSES = ReserveList(at_least=5)
 
 @dataclass(frozen=True)
 class Preview:
-    """`notes` say which review it is, and how much of it can still change."""
+    """A preview of a review. `notes` say which review it is, and how much of it can still change."""
 
     table: pd.DataFrame
     notes: list[str]
@@ -43,10 +43,10 @@ def coming_review(
     `trades` adds each change's distance from the cut and each weight change. `fund_size`, in CNY, adds the orders too.
     With `positions` the weight changes and orders start from those, and the default size is their value.
     """
-    today, held, of_positions = stored.last_day, None, list[str]()
+    today, owned, of_positions = stored.last_day, None, list[str]()
     if positions:
-        held, of_positions = tradable(stored.market, today, positions)
-        fund_size = fund_value(fund_size, float(held @ prices_on(stored.market, today, held.index)))
+        owned, of_positions = tradable(stored.market, today, positions)
+        fund_size = fund_value(fund_size, float(owned @ prices_on(stored.market, today, owned.index)))
     elif fund_size is not None:
         fund_value(fund_size, None)
     calculator = Forecaster.at(stored, today)
@@ -69,7 +69,7 @@ def coming_review(
     selection = outcome.table if period.rules.reserves else _with_near_misses(outcome.table, period)
     table = review_table(calculator.market, min(today, review.weight_date), selection, weights)
     if trades or fund_size is not None:
-        table = _tradable(table, calculator, index, period, weights, fund_size, held)
+        table = _tradable(table, calculator, index, period, weights, fund_size, owned)
     notes = [
         f"Review {review.name} of {index.name}, effective {review.effective:%Y-%m-%d}, on data to "
         f"{today:%Y-%m-%d}. {_certainty(calculator, period)}"
@@ -98,7 +98,7 @@ def _tradable(
     period: Period,
     weights: pd.DataFrame | None,
     fund_size: float | None,
-    held: pd.Series | None,
+    owned: pd.Series | None,
 ) -> pd.DataFrame:
     market, today = calculator.market, calculator.last_day
     selection, at_stake = calculator.selection(index, period.review.name), table["decision"] != "kept"
@@ -109,9 +109,9 @@ def _tradable(
         table["code"][at_stake].tolist(),
     )
     current = pd.Series(dtype=float)
-    if held is not None and fund_size:
-        current = held * prices_on(market, today, held.index) / fund_size
-        table = _with_others(table, names_on(market, today).reindex(held.index))
+    if owned is not None and fund_size:
+        current = owned * prices_on(market, today, owned.index) / fund_size
+        table = _with_others(table, names_on(market, today).reindex(owned.index))
     else:
         for in_force in calculator.periods.between(index, today, today):
             current = weights_at(market, calculator.basket(index, in_force), today)
@@ -124,9 +124,9 @@ def _tradable(
     if fund_size is None:
         return table
     by_code = table.set_index("code")
-    if held is None:
+    if owned is None:
         return table.join(orders(market, today, by_code["weight_change"], fund_size), on="code")
-    return table.join(orders_from(market, today, held, by_code["expected_weight"], fund_size), on="code")
+    return table.join(orders_from(market, today, owned, by_code["expected_weight"], fund_size), on="code")
 
 
 def _with_others(table: pd.DataFrame, names: pd.Series) -> pd.DataFrame:
@@ -136,7 +136,7 @@ def _with_others(table: pd.DataFrame, names: pd.Series) -> pd.DataFrame:
 
 
 def _with_near_misses(selection: pd.DataFrame, period: Period) -> pd.DataFrame:
-    """An index with no reserve list shows those that would be on one."""
+    """For an index with no reserve list, mark the stocks that would be on one as near misses."""
     waiting = selection[selection["decision"] == "candidate"].sort_values("rank")
     near = selection.index.isin(waiting.index[: _NEAR_MISSES.length(period.rules.selection.count or 0)])
     return selection.assign(
@@ -151,5 +151,5 @@ def _certainty(calculator: Calculator, period: Period) -> str:
         return "Its members and weights are final."
     if today >= calendar.on_or_before(review.cut_off):
         return f"Its window has closed. Weights are fixed on {review.weight_date:%Y-%m-%d}."
-    held, whole = (len(calendar.days(review.window_start, end)) for end in (today, review.cut_off))
-    return f"Only {held} of its window's {whole} trading days have passed."
+    passed, whole = (len(calendar.days(review.window_start, end)) for end in (today, review.cut_off))
+    return f"Only {passed} of its window's {whole} trading days have passed."

@@ -70,7 +70,7 @@ def _fill(book: Any, sheet: Any, rows: Rows, headings: Mapping[str, str]) -> Non
 
 
 def _storable(cell: object) -> object:
-    """A workbook has no time zones, infinities or lists. A time becomes this machine's."""
+    """Convert a cell for a workbook, which has no time zones, infinities or lists. Times become local."""
     if isinstance(cell, datetime):
         return cell.astimezone().replace(tzinfo=None) if cell.tzinfo else cell
     if isinstance(cell, float) and not isfinite(cell):

@@ -23,7 +23,10 @@ from sse_indices.store.stored_market import StoredMarket
 def stocks_compared(
     connection: Connection, indices: Sequence[str], start: date | None, end: date | None
 ) -> pd.DataFrame:
-    """From the close of `start`, by default the eve of the last review. With `start` equal to `end`, that day."""
+    """Split our difference from the official returns by stock, from the close of `start` to that of `end`.
+
+    `start` is by default the eve of the last review. If it equals `end`, that one day is compared.
+    """
     market = StoredMarket(connection.engine)
     codes = sorted({row[0] for row in queries.levels(connection, indices, start, end).values})
     if not codes:
@@ -59,7 +62,7 @@ def _of_index(
 def find_unannounced(
     connection: Connection, market: Market, index_code: str, end: date | None = None
 ) -> Unannounced | None:
-    """As it looks at the close of `end`, by default the last published."""
+    """Look for a change that the provider made unannounced, as of the close of `end`, by default the last."""
     weights, bounds = market.table("official_weights"), read_period_bounds(connection, index_code)
     if not bounds or not (weights["index_code"] == index_code).any():
         return None

@@ -25,7 +25,7 @@ def stock_code(connection: Connection, given: str) -> str:
 
 
 def explain(connection: Connection, code: str, review: dict[str, Any]) -> Rows:
-    """`review` is as `queries.review_state` gives it."""
+    """Why a stock is in or out at one review. `review` comes from `queries.review_state`."""
     names = {row[0]: row[1] for row in query(connection, "SELECT index_code, name FROM indices").values}
     own = review["index_code"]
     codes = {name: index_code for index_code, name in names.items()} | {names[own]: own}
@@ -40,7 +40,7 @@ def explain(connection: Connection, code: str, review: dict[str, Any]) -> Rows:
 
 
 def _never_judged(connection: Connection, code: str, review: dict[str, Any]) -> Rows:
-    """The stock reached `securities` after the review ran."""
+    """The explanation for a stock that was added to `securities` after the review ran."""
     listed = query(connection, "SELECT list_date FROM securities WHERE code = :code", code=code).values[0][0]
     cause: tuple[object, ...]
     if listed > review["cut_off"]:

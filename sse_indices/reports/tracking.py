@@ -10,7 +10,7 @@ from sse_indices.reports.comparison import BASIS_POINTS
 
 
 class TrackedYear(NamedTuple):
-    """Over the days that have both returns. `worst_bp` keeps its sign."""
+    """One year's tracking of the official index, over the days that have both returns. `worst_bp` is signed."""
 
     year: int
     days: int

@@ -22,14 +22,14 @@ def weights_at(market: Market, basket: Basket, day: pd.Timestamp) -> pd.Series:
 
 
 def weight_changes(codes: pd.Series, current: pd.Series, expected: pd.Series | None) -> pd.DataFrame:
-    """By code. Both sets of weights are at one close. `expected` is None when the review cannot be weighted."""
+    """The current and expected weights at one close, by code. `expected` is None if the review has no weights."""
     now = current.reindex(codes, fill_value=0.0)
     then = now * np.nan if expected is None else expected.reindex(codes, fill_value=0.0)
     return pd.DataFrame({"current_weight": now, "expected_weight": then, "weight_change": then - now})
 
 
 def orders(market: Market, day: pd.Timestamp, changes: pd.Series, fund_size: float) -> pd.DataFrame:
-    """By code, at the closes of `day` and in whole lots. A sale is negative."""
+    """The orders for these weight changes, by code, in whole lots at the closes of `day`. A sale is negative."""
     codes = changes.index.tolist()
     closes = prices_on(market, day, codes)
     shares = in_lots(codes, (changes * fund_size / closes).to_numpy())
@@ -39,7 +39,7 @@ def orders(market: Market, day: pd.Timestamp, changes: pd.Series, fund_size: flo
 def orders_from(
     market: Market, day: pd.Timestamp, held: pd.Series, expected: pd.Series, fund_size: float
 ) -> pd.DataFrame:
-    """The same, from the shares `held` to the `expected` weights. Sales and cash pay for all purchases."""
+    """The orders that take the shares `held` to the `expected` weights. Sales and cash pay for all purchases."""
     codes = expected.index.tolist()
     closes, held = prices_on(market, day, codes), held.reindex(codes, fill_value=0.0)
     after = np.full(len(codes), np.nan)
@@ -62,7 +62,7 @@ def _order_table(market: Market, day: pd.Timestamp, closes: pd.Series, shares: p
 
 
 def _average_volume(market: Market, day: pd.Timestamp, codes: list[str]) -> pd.Series:
-    """In the shares of `day`, over those of the last days on which the stock traded. Missing if there is none."""
+    """Each stock's mean volume on the recent days that it traded, adjusted to the shares of `day`."""
     bars = market.bars(market.calendar.before(day, VOLUME_DAYS - 1), day, codes)
     volume = bars[bars["volume"] > 0].pivot(index="code", columns="date", values="volume").reindex(codes)
 

@@ -18,14 +18,14 @@ _EXPLAINED, _FEWEST_DAYS = 0.9, 5
 
 
 class Unannounced(NamedTuple):
-    """`day` is the first on which it shows."""
+    """A change that the provider seems to have made. `day` is the first on which it shows."""
 
     day: pd.Timestamp
     message: str
 
 
 def unannounced_change(period: OurPeriod, index_name: str) -> Unannounced | None:
-    """Since the period's last weight file. A review that came after the last file is announced, and is not one."""
+    """Look for a change in the official index since the period's last weight file. A review is not one."""
     market, ours = period.market, period.holdings
     files, last = period.files, ours.weights.index[-1]
     official = official_returns(market, period.index_code)

@@ -25,17 +25,20 @@ _WRONG_UNIT = 10
 
 
 def valuation(history: IndexHistory, start: date, end: date) -> pd.DataFrame:
-    """A ratio is empty where the members' sum is not positive. `coverage` is the weight with profit and equity."""
-    held = history.members(start, end, ("close", "weight"))
-    held = held[history.levels["traded"].reindex(held["date"]).to_numpy()]
-    if held.empty:
+    """Daily P/E, P/B and dividend yield. A ratio is empty where the members' sum is not positive.
+
+    `coverage` is the weight of the members whose profit and equity are known.
+    """
+    members = history.members(start, end, ("close", "weight"))
+    members = members[history.levels["traded"].reindex(members["date"]).to_numpy()]
+    if members.empty:
         return pd.DataFrame(columns=COLUMNS)
-    codes, days, weights = held["code"], held["date"], held["weight"]
+    codes, days, weights = members["code"], members["date"], members["weight"]
     accounts = Accounts(history.market, pd.Index(codes.unique()), days.max())
-    company_values = held["close"] * history.market.derived(share_history).at("total_shares", codes, days)
+    company_values = members["close"] * history.market.derived(share_history).at("total_shares", codes, days)
     figures = {name: _public(accounts.reports, name, codes, days) for name in ("net_profit", "equity")}
     figures["dividends"] = _paid_in_a_year(accounts.payments, codes, days)
-    yields = pd.DataFrame(figures, held.index).div(company_values, axis=0)
+    yields = pd.DataFrame(figures, members.index).div(company_values, axis=0)
     weighted, known = (part.mul(weights, axis=0).groupby(days).sum() for part in (yields, yields.notna()))
     means = weighted / known
     table = {

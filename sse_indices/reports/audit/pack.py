@@ -1,4 +1,4 @@
-"""Write an audit pack, and verify one. A pack holds the evidence, the workings that follow from it, and checksums."""
+"""Write an audit pack, and verify one. A pack has the evidence, the workings that follow from it, and checksums."""
 
 from __future__ import annotations
 
@@ -79,7 +79,7 @@ def packed(evidence: Mapping[str, Rows]) -> bytes:
 
 
 def verify_audit(pack: str | PathLike[str]) -> Verified:
-    """Recompute a level from its audit pack alone. Raises DataError, with what is wrong, if it does not hold."""
+    """Recompute a level from its audit pack alone. Raises DataError, with what is wrong, if it does not agree."""
     path = Path(pack).expanduser()
     files = _unzipped(path)
     try:
@@ -204,7 +204,7 @@ def _same_cell(one: str, other: str) -> bool:
 
 
 def _not_known(tables: Tables) -> list[str]:
-    """What the releases that loaded or published this did not record yet."""
+    """Notes on what the pack cannot tell, because the release that loaded or published it did not record that."""
     notes, (rules,), days = [], tables["rules"], {row["date"] for row in tables["members"]}
     if unrecorded := sorted({row["table_name"] for row in tables["files"] if not row["path"]}):
         notes.append(
