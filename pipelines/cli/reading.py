@@ -51,7 +51,7 @@ def status(
     else:
         show(rows, output)
     if generated:
-        say("This workspace holds the demo's generated market.")
+        say("This workspace has the demo's generated market.")
     if not rows:
         say(
             f"Blocked: {findings.describe(blocks[0])}"

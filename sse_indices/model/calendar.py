@@ -104,7 +104,7 @@ class TradingCalendar:
         return numbers[np.is_busday(numbers.astype("datetime64[D]"), busdaycal=self._busdays)]
 
     def day_numbers(self, start: date, end: date, *, earlier: int = 0) -> np.ndarray:
-        """The same, as days since 1970-01-01. With `earlier`, it begins that many trading days before `start`."""
+        """Trading days from `start` to `end`, both included, as days since 1970-01-01."""
         first, last = int(day_numbers(start)), int(day_numbers(end))
         if first in _USUAL_DAYS and last in _USUAL_DAYS:
             known, _ = self._usual_days

@@ -26,7 +26,7 @@ _LOOK_BACK_DAYS = (0, 30, 400, 40_000)
 
 
 def price_free(build: Build) -> Build:
-    """Marks what is derived from the other tables and the calendar alone, and so outlives new prices."""
+    """Mark a function for `Market.derived` as reading no prices, so that its result survives a load of prices."""
     PRICE_FREE.add(build)
     return build
 
@@ -77,7 +77,7 @@ class Market(ABC):
         return TradingCalendar(self.table("holidays")["date"], self.price_days)
 
     def grid(self, days: np.ndarray, codes: Sequence[str]) -> Grid:
-        """For day numbers in order, and distinct codes."""
+        """Closes and reference prices, days by stocks. `days` are day numbers in order, and `codes` are distinct."""
         return gridded(self.bars(date_of(days[0]), date_of(days[-1]), codes), days, codes)
 
     def last_closes(self, day: pd.Timestamp, codes: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -106,7 +106,7 @@ def _trading_lives(market: Market) -> tuple[np.ndarray, dict[str, int]]:
 
 
 class MemoryMarket(Market):
-    """Tables held as DataFrames, by name."""
+    """A market made of DataFrames, given by table name."""
 
     def __init__(self, tables: Mapping[str, pd.DataFrame]) -> None:
         super().__init__()
@@ -124,10 +124,10 @@ class MemoryMarket(Market):
         return (bars if codes is None else bars[among(bars["code"], list(codes))]).reset_index(drop=True)
 
     def grid(self, days: np.ndarray, codes: Sequence[str]) -> Grid:
-        held, places, whole = self._whole
-        first = int(held.searchsorted(days[0]))
+        known, places, whole = self._whole
+        first = int(known.searchsorted(days[0]))
         rows, columns = slice(first, first + len(days)), places_of(codes, places)
-        if held[rows].shape != days.shape or (held[rows] != days).any():
+        if known[rows].shape != days.shape or (known[rows] != days).any():
             return super().grid(days, codes)
         closes, prev_closes = whole
         return Grid(
@@ -136,7 +136,7 @@ class MemoryMarket(Market):
 
     @cached_property
     def _whole(self) -> tuple[np.ndarray, dict[str, int], Grid]:
-        """Every day and stock. The last column is empty, for a stock that has no prices."""
+        """The days, each stock's column and the whole grid. Its last column is empty, for a stock with no prices."""
         days, codes = day_numbers(self.price_days), self._prices["code"].dropna().unique().tolist()
         places = {code: place for place, code in enumerate(codes)}
         return days, places, gridded(self._prices, days, [*codes, ""])
@@ -147,7 +147,7 @@ class MemoryMarket(Market):
 
 
 def in_key_order(bars: pd.DataFrame) -> pd.DataFrame:
-    """By date and code. Most come that way, and looking costs a fraction of sorting."""
+    """Sort bars by date and code. Most come sorted, and checking that costs far less than sorting."""
     code, day = bars["code"].array, bars["date"].to_numpy()
     in_order = ((day[1:] > day[:-1]) | ((day[1:] == day[:-1]) & (code[1:] > code[:-1]))).all()
     return bars.reset_index(drop=True) if in_order else bars.sort_values(["date", "code"], ignore_index=True)

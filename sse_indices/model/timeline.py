@@ -44,7 +44,7 @@ def take(values: pd.Series | np.ndarray, positions: np.ndarray) -> np.ndarray:
 
 
 def among(codes: pd.Series | pd.Index, known: pd.Series | pd.Index | list[str]) -> np.ndarray:
-    """`codes.isin(known)`, which for text columns boxes every known value in turn."""
+    """`codes.isin(known)`, but much faster for text columns."""
     return np.asarray(pc.is_in(pa.array(codes, pa.large_string()), pa.array(known, pa.large_string())))
 
 
