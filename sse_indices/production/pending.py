@@ -123,7 +123,7 @@ def has_work(session: Session, request: Request, *, parse: bool = False) -> bool
             # A hold that has come or gone is news too.
             return ledger.base is not None and _held(ledger) != _held(ledger.base)
     except NotReadyError:
-        # The inputs are held, and nothing can be computed until they change.
+        # The inputs are not ready, and nothing can be computed until they change.
         return False
     except SseIndicesError:
         return True
