@@ -18,7 +18,9 @@ import pytest
 from filelock import FileLock
 
 from pipelines.cli import main
+from sse_indices.environment.workspace import Workspace
 from sse_indices.sources.generated import generate, write_tables
+from sse_indices.store.server import database
 
 INDEX_CODES = ["000010", "000015", "000043", "950083", "950182"]
 # The shortest market on which all five start: SSE Dividend at review 2023-12, the others at 2022-06.
@@ -71,7 +73,21 @@ def market_tables(end=LAST_DAY):
     return {name: rows.copy() for name, rows in _generated(end).items()}
 
 
+# By workspace: what keeps its server running from one command to the next.
+_RUNNING = {}
+
+
+@contextlib.contextmanager
+def kept_running(home, request):
+    """A test runs many commands, and each would start and stop the server. Tests of just that keep their own way."""
+    with contextlib.ExitStack() as _RUNNING[home]:
+        if request.scope == "session" or request.path.parent.name not in ("operations", "store"):
+            _RUNNING[home].enter_context(database(Workspace(home)))
+        yield home
+
+
 def copy_of(home, to):
+    _RUNNING.get(home, contextlib.ExitStack()).close()
     shutil.copytree(home, to, symlinks=True)
     if os.geteuid() == 0:
         # As root, the embedded server's files belong to the user that it runs as.
@@ -90,6 +106,9 @@ def built_once(tmp_path_factory, name, build):
             shutil.rmtree(folder, ignore_errors=True)
             folder.mkdir()
             build(folder)
+            # Tests kill processes but never the machine, so nothing needs to wait for the disk.
+            for settings in folder.glob("*/database/data/postgresql.auto.conf"):
+                settings.write_text(settings.read_text() + "fsync = off\n")
             (folder / "done").touch()
     return folder
 
@@ -115,31 +134,35 @@ def run_before_review(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def computed(clean_run, tmp_path_factory):
+def computed(clean_run, tmp_path_factory, request):
     """A finished workspace to read from."""
-    return copy_of(clean_run, tmp_path_factory.mktemp("computed") / "home")
+    with kept_running(copy_of(clean_run, tmp_path_factory.mktemp("computed") / "home"), request) as home:
+        yield home
 
 
 @pytest.fixture
-def workspace(clean_run, tmp_path):
+def workspace(clean_run, tmp_path, request):
     """A finished workspace of the test's own."""
-    yield copy_of(clean_run, tmp_path / "home")
+    with kept_running(copy_of(clean_run, tmp_path / "home"), request) as home:
+        yield home
     shutil.rmtree(tmp_path / "home", ignore_errors=True)
 
 
 @pytest.fixture
-def before_review(run_before_review, tmp_path):
+def before_review(run_before_review, tmp_path, request):
     """A workspace of the test's own that has reached BEFORE_REVIEW."""
-    yield copy_of(run_before_review, tmp_path / "before")
+    with kept_running(copy_of(run_before_review, tmp_path / "before"), request) as home:
+        yield home
     shutil.rmtree(tmp_path / "before", ignore_errors=True)
 
 
 @pytest.fixture(scope="session")
-def real_workspace(real_data, tmp_path_factory):
+def real_workspace(real_data, tmp_path_factory, request):
     """The real market and the official figures under `document`, to read from."""
 
     def build(folder):
         cli(folder / "home", "run", "--data", real_data / "market", "--data", real_data / "official")
 
     template = built_once(tmp_path_factory, "real", build) / "home"
-    return copy_of(template, tmp_path_factory.mktemp("real-copy") / "home")
+    with kept_running(copy_of(template, tmp_path_factory.mktemp("real-copy") / "home"), request) as home:
+        yield home
