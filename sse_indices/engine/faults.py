@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 
 from sse_indices.engine.holds import audit_again
+from sse_indices.engine.invalidation import invalidation_of_list
 from sse_indices.engine.ledger import Ledger, Span, within
 from sse_indices.engine.staleness import (
     mark_stale,
@@ -15,7 +16,7 @@ from sse_indices.engine.staleness import (
     recheck_tables,
 )
 from sse_indices.engine.state import ANY_DAY, BEGINNING, FindingRecord, Invalidation, identity, records_of
-from sse_indices.model.tables import PRICES, SECURITIES, TABLES
+from sse_indices.model.tables import OFFICIAL_LISTS, PRICES, SECURITIES, TABLES
 from sse_indices.model.timeline import date_of
 from sse_indices.quality.findings import Finding, SetAside, Severity
 
@@ -73,9 +74,7 @@ def replace_findings(
     """Record a check of one table, or of the prices of `span`, and outdate what a new or cleared fault touches."""
 
     def standing() -> dict[object, Finding]:
-        faults = unreleased(
-            ledger, (r for r in ledger.faults if within(r, scope, span) and not is_official(r))
-        )
+        faults = unreleased(ledger, (r for r in ledger.faults if within(r, scope, span)))
         found = sorted((record.finding for record in faults), key=lambda f: f.day or date.min)
         return {(*identity(f), f.table, f.code, f.sets_aside): f for f in found}
 
@@ -118,6 +117,10 @@ def outdate_for_faults(ledger: Ledger, faults: Sequence[Finding], cause: str) ->
     firsts, announced = [], []
     for fault in faults:
         day = fault.day or BEGINNING
+        if fault.table in TABLES and TABLES[fault.table].official:
+            if fault.table in OFFICIAL_LISTS and ledger.configuration.uses_official_lists:
+                mark_stale(ledger, invalidation_of_list(fault.day), cause)
+            continue
         if fault.sets_aside is SetAside.DELISTING:
             master = ledger.market().table(SECURITIES.name)
             day = min([day, *master.loc[master["code"] == fault.code, "delist_date"].dropna().dt.date])

@@ -61,9 +61,9 @@ def _open_reviews(context: Context, index: Index, names: Sequence[str]) -> Itera
         if not periods.holds_review(index, name):
             continue
         period, stored = periods.named(index, name), ledger.review(index.code, name)
-        if period.review.effective.date() <= (state.frozen_through or BEGINNING) and (
-            not stored or stored.complete
-        ):
+        frozen = state.frozen_through or BEGINNING
+        # One that only the new calculation knows is needed if its period goes on past the frozen days.
+        if (stored.complete and stored.effective <= frozen) if stored else period.end.date() <= frozen:
             continue
         if hold := hold_on_review(context, standing, period):
             raise HeldError.of(hold)

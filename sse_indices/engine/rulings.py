@@ -16,7 +16,6 @@ from sse_indices.engine.faults import (
     unreleased,
 )
 from sse_indices.engine.holds import audit_again
-from sse_indices.engine.invalidation import invalidation_of_list
 from sse_indices.engine.ledger import Ledger
 from sse_indices.engine.staleness import (
     everything_from,
@@ -25,7 +24,7 @@ from sse_indices.engine.staleness import (
 )
 from sse_indices.engine.state import FindingRecord, Release, identity
 from sse_indices.errors import DataError, UsageError
-from sse_indices.model.tables import OFFICIAL_LISTS, PRICES
+from sse_indices.model.tables import PRICES
 from sse_indices.quality.findings import UNREADABLE, Finding, Severity
 from sse_indices.quality.gate import described
 
@@ -99,11 +98,9 @@ def _release(ledger: Ledger, records: Sequence[FindingRecord], reason: str, user
         ledger.put_holds(code, [h for h in holds if not (h.hold.fault and identity(h.hold.fault) in freed)])
     # The next run checks them again, which turns the check green in Dagster.
     recheck(ledger, records)
-    inputs = [record.finding for record in records if not is_official(record)]
-    outdate_for_faults(ledger, inputs, fault_cause(records[0].finding, "released"))
-    for f in (record.finding for record in records):
-        if f.table in OFFICIAL_LISTS and ledger.configuration.uses_official_lists:
-            mark_stale(ledger, invalidation_of_list(f.day), f"{f.table} released")
+    outdate_for_faults(
+        ledger, [each.finding for each in records], fault_cause(records[0].finding, "released")
+    )
     audit_again(ledger)
     return releases
 

@@ -103,6 +103,13 @@ def freeze_if_upgraded(ledger: Ledger) -> None:
             frozen = valid if valid and valid >= index.start_date else None
             ledger.update_index(index.index_code, calculation=not_compared(), frozen_through=frozen)
             _look_again(ledger, index.index_code, date.min)
+            # A frozen review is never due again, so nothing may wait for it.
+            reviews = ledger.reviews.get(index.index_code, {}).values()
+            standing = [each for each in reviews if frozen and each.effective <= frozen]
+            fresh = [
+                replace(each, stale_cause=None, weights_stale_cause=None, redo=False) for each in standing
+            ]
+            ledger.put_reviews(index.index_code, fresh)
 
 
 def thaw(ledger: Ledger, day: date, index_codes: Collection[str] | None = None) -> None:

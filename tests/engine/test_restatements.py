@@ -12,14 +12,16 @@ from sse_indices.calc.share_history import EARLY_DAYS
 from sse_indices.engine.changes import changes_in
 from sse_indices.engine.context import Contexts
 from sse_indices.engine.difference import Difference
+from sse_indices.engine.faults import replace_findings
 from sse_indices.engine.invalidation import invalidation_of
 from sse_indices.engine.levels import publish_levels
 from sse_indices.engine.memory import MemoryLedger
-from sse_indices.engine.staleness import freeze_if_upgraded
+from sse_indices.engine.staleness import freeze_if_upgraded, mark_stale
 from sse_indices.engine.state import Invalidation
 from sse_indices.engine.upgrade import just_frozen, thaw_if_unchanged
 from sse_indices.errors import DataError
 from sse_indices.model.tables import HOLIDAYS, TABLES
+from sse_indices.quality.findings import Finding, Severity
 from tests.engine.desk import BEFORE_REVIEW, BUSY, LARGE, LAST_DAY, Desk, assert_same_levels, small_market
 
 DAY = date(2023, 11, 28)
@@ -160,6 +162,25 @@ def test_an_upgrade_that_changes_no_result_leaves_nothing_frozen(finished, tax, 
     assert [state.frozen_through for state in ledger.indices.values()] == [LAST_DAY if frozen else None] * 2
     assert not just_frozen(ledger, [LARGE, BUSY])
     assert changes_in(ledger).empty
+
+
+def test_after_an_upgrade_no_run_waits_for_a_review_that_is_frozen_or_new(clean):
+    desk = Desk(MemoryLedger())
+    desk.run("2023-12-12")
+    mark_stale(desk.ledger, Invalidation(cut_offs=date(2023, 1, 1)), "a province has changed")
+    desk.ledger.drop_reviews("BUSY", ["2023-12"])
+    for code in desk.ledger.indices:
+        desk.ledger.update_index(code, calculation="an earlier one")
+    assert not desk.run().stops
+    assert_same_levels(desk, clean)
+
+
+def test_an_official_list_that_turns_faulty_with_its_rows_unchanged_outdates_its_review(finished):
+    ledger = finished.ledger
+    ledger.remember(replace(ledger.configuration, official_members=True))
+    fault = Finding("official_members", "desk.odd", Severity.BLOCK, date(2023, 12, 12), "LARGE", "It is odd")
+    replace_findings(ledger, "official_members", [(fault, None)])
+    assert ledger.review("LARGE", "2023-12").stale_cause == "desk.odd found: LARGE 2023-12-12"
 
 
 def test_a_frozen_day_is_restated_for_a_members_own_row_alone(finished, stocks):
