@@ -1,6 +1,7 @@
 """The asset checks. Each speaks of a whole table or index, so that materialising other days never turns it green."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import dagster as dg
@@ -9,7 +10,9 @@ import pandas as pd
 from assets.metadata import table
 from assets.partitions import key_of
 from assets.resources import SESSION, asset_key, session_of
+from sse_indices.engine.faults import AUDIT_SCOPE
 from sse_indices.environment.suites import data_docs_url
+from sse_indices.errors import DataError, NotReadyError
 from sse_indices.model.calendar import now_in_shanghai
 from sse_indices.production.session import Session
 from sse_indices.production.watching import monitoring
@@ -19,7 +22,7 @@ from sse_indices.store.findings import describe, findings_of
 from sse_indices.store.partitions import undecided_faults
 from sse_indices.store.rows import Rows
 
-QUALITY, OFFICIAL, ON_TIME, NOT_HELD = "quality", "official", "on_time", "not_held"
+QUALITY, OFFICIAL, ON_TIME, NOT_HELD, AUDIT = "quality", "official", "on_time", "not_held", "audit"
 WARN, ERROR = dg.AssetCheckSeverity.WARN, dg.AssetCheckSeverity.ERROR
 
 
@@ -78,6 +81,24 @@ def not_held_result(key: dg.AssetKey, status: IndexStatus) -> dg.AssetCheckResul
         passed=not status.holds,
         description=status.why if status.holds else "Nothing holds this index.",
         metadata={"holds": table(holds, command="findings --rows")} if status.holds else {},
+    )
+
+
+def audit_result(session: Session, status: IndexStatus) -> dg.AssetCheckResult:
+    """Return what the audit has on record for the index, with what it measures on the last published day."""
+    with session.database.transaction() as connection:
+        findings = findings_of(connection, AUDIT_SCOPE + status.index.code)
+    faults, figures = [row for row in findings.records() if row["blocking"]], {}
+    if status.last_day:
+        # A review that awaits recomputing leaves the day without figures.
+        with suppress(NotReadyError, DataError), session.computing(status.index) as context:
+            figures = context.gate.figures(context.calculator, status.index, pd.Timestamp(status.last_day))
+    said = f"The levels up to {status.last_day} have passed." if status.last_day else "There is no level yet."
+    return dg.AssetCheckResult(
+        check_name=AUDIT,
+        passed=not faults,
+        description=describe(faults[-1]) if faults else said,
+        metadata={**figures, "findings": table(findings, command="findings")},
     )
 
 

@@ -9,7 +9,15 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from assets import internals
-from assets.checks import NOT_HELD, OFFICIAL, levels_key, not_held_result, official_result
+from assets.checks import (
+    AUDIT,
+    NOT_HELD,
+    OFFICIAL,
+    audit_result,
+    levels_key,
+    not_held_result,
+    official_result,
+)
 from assets.internals import Metadata
 from assets.metadata import cell, rulings_by_day, schema
 from assets.partitions import Partitions, across, day_keys, key_of
@@ -85,6 +93,8 @@ class _Levels(IndexStage):
             internals.announce(self.context, day_keys(monitoring.days_without_level(self.session, status)))
         if self.selected(NOT_HELD):
             yield not_held_result(self.context.asset_key, status)
+        if self.selected(AUDIT):
+            yield audit_result(self.session, status)
         if self.selected(OFFICIAL):
             span = [pd.Timestamp(pick(self.worked)) for pick in (min, max) if self.worked]
             yield official_result(monitoring.compare_with_official(self.session, self.index, *span))
@@ -109,6 +119,9 @@ def levels_asset(index: Index, partitions: Partitions, prefix: str = "") -> dg.A
         ],
         check_specs=[
             dg.AssetCheckSpec(NOT_HELD, asset=key, description="No fault in the data holds this index."),
+            dg.AssetCheckSpec(
+                AUDIT, asset=key, description="The audit of the result finds nothing to doubt."
+            ),
             dg.AssetCheckSpec(OFFICIAL, asset=key, description=tolerance),
         ],
     )

@@ -1,7 +1,9 @@
 """How every partitioned asset runs: it works on a range, then records the partitions that the database has."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import takewhile
 from typing import Any
 
 import dagster as dg
@@ -19,6 +21,7 @@ from sse_indices.review.definition import Index
 
 # In the metadata of an observation: why a step that did what was due stopped short.
 STOPPED = "stopped"
+BACKFILL_TAG = "dagster/backfill"
 _NOTHING = {"note": "There is nothing to work out: this is before the start, or the exchange was closed."}
 
 
@@ -61,6 +64,7 @@ class Stage(ABC):
         return ()
 
     def materialise(self) -> Iterator[Any]:
+        self._wait_for_earlier_ranges()
         failure = None
         try:
             attempt(self.session, self._work_through)
@@ -76,6 +80,19 @@ class Stage(ABC):
 
     def selected(self, check: str) -> bool:
         return dg.AssetCheckKey(self.context.asset_key, check) in self.context.selected_asset_check_keys
+
+    def _wait_for_earlier_ranges(self) -> None:
+        """A backfill cuts an asset into several runs when its parent's partitions are recorded slowly."""
+        if backfill := self.context.run.tags.get(BACKFILL_TAG):
+            runs = self.context.instance.get_runs(
+                dg.RunsFilter(tags={BACKFILL_TAG: backfill}), ascending=True
+            )
+            before = takewhile(lambda run: run.run_id != self.run_id, runs)
+            ids = [run.run_id for run in before if self.context.asset_key in (run.asset_selection or ())]
+            while ids and not all(
+                run.is_finished for run in self.context.instance.get_runs(dg.RunsFilter(ids))
+            ):
+                time.sleep(1)
 
     def _work_through(self) -> None:
         try:

@@ -11,7 +11,7 @@ from assets.metadata import RULINGS, table
 from assets.partitions import key_of
 from assets.resources import ERROR_CLASS, SESSION, asset_key, attempt, begin
 from assets.sources import request_of
-from assets.stages import STOPPED
+from assets.stages import BACKFILL_TAG, STOPPED
 from sse_indices.errors import DataError
 from sse_indices.model.calendar import now_in_shanghai
 from sse_indices.model.tables import TABLES
@@ -31,7 +31,6 @@ ALL_OUT = "levels_are_out"
 DEADLINE_TAG = "sse-indices/deadline"
 # Shows in the list of runs how far the levels had come when a run ended.
 _THROUGH_TAG = "levels"
-_BACKFILL_TAG = "dagster/backfill"
 # It comes after the deliveries and reads none. With any partition, the UI would call it out of date each morning.
 _NO_PARTITION = dg.SpecificPartitionsPartitionMapping([])
 
@@ -119,7 +118,7 @@ def status_asset(indices: Sequence[Index], prefix: str = "") -> dg.AssetsDefinit
         if outcome.notes:
             context.log.debug("%s", "\n".join(outcome.notes))
         # A backfill runs this step beside its first ones, when nothing can be out yet.
-        found = [] if _BACKFILL_TAG in context.run.tags else outcome.problems
+        found = [] if BACKFILL_TAG in context.run.tags else outcome.problems
         problems = list(dict.fromkeys([*found, *_stops(context, bool(found))]))
         failure = " ".join(problems)
         if DEADLINE_TAG in context.run.tags:

@@ -18,7 +18,7 @@ import httpx
 import psutil
 
 # Generous, for a loaded machine. Nothing waits this long when all is well.
-PATIENCE = 400
+PATIENCE = 900
 CLONE = Path(__file__).parents[2]
 _PRELOADED = [
     __name__,

@@ -47,5 +47,8 @@ def test_one_backfill_gives_the_levels_of_run(tmp_path, named):
             lock.exec_driver_sql("SELECT pg_advisory_unlock_all()")
             ui.until(lambda: partitions(ui)["levels_000010"] == (3, 3), 2)
             shown = partitions(ui)
+            # From here on the sensor carries on, and the new day shows without a reload.
+            write_tables(market_tables(date(2022, 6, 15)), market)
+            ui.until(lambda: partitions(ui)["levels_000010"] == (4, 4), 2)
     assert (shown["universe"], shown["levels_000015"]) == ((1, 1), (1, 1))
     assert [name for name, (count, materialised) in shown.items() if count != materialised] == []

@@ -66,6 +66,14 @@ def test_a_review_shows_its_dates_and_every_change(computed):
     assert {row["code"] for row in last["changes"][: len(leavers)]} == leavers != set()
 
 
+def test_the_audit_check_has_the_last_days_figures(computed):
+    key = dg.AssetCheckKey(dg.AssetKey("levels_000043"), "audit")
+    with with_dagster(computed) as (_, instance):
+        check = instance.event_log_storage.get_latest_asset_check_execution_by_key([key])[key].evaluation
+    assert (check.passed, check.description) == (True, "The levels up to 2023-12-15 have passed.")
+    assert check.metadata["weight_without_bar"].value == 0
+
+
 def test_a_dry_run_foretells_a_restatement_that_the_partition_and_status_then_show(workspace, correction):
     before = read(workspace, "levels", "--index", "000043").set_index("date")["level"]["2023-11-20"]
     with with_dagster(workspace) as (session, instance):
