@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from assets import internals
 from assets.checks import QUALITY, quality_of, quality_spec
 from assets.internals import Metadata
-from assets.metadata import KINDS, input_schema, rulings_by_day
+from assets.metadata import KINDS, ROW_COUNT, input_schema, rulings_by_day
 from assets.partitions import Partitions, day_keys
 from assets.resources import SESSION, asset_key, attempt, begin, result
 from assets.sources import DATA_FILES, request_of
@@ -92,13 +92,9 @@ class _Prices(Stage):
                 raise NotReadyError(f"The sources have no prices for {lacking[0]:%Y-%m-%d} yet.")
 
     def _counts(self, connection: Connection) -> dict[str, int]:
-        rows = price_day_states(connection)["row_count"]
-        days = pd.DatetimeIndex(rows.index)
-        rows = (
-            rows[(rows > 0) & days.isin(self.session.market().calendar.days(days[0], days[-1]))]
-            if len(days)
-            else rows
-        )
+        rows, calendar = price_day_states(connection)["row_count"], self.session.market().calendar
+        days = calendar.days(rows.index[0], rows.index[-1]) if len(rows) else []
+        rows = rows[(rows > 0) & rows.index.isin(days)]
         return dict(zip(day_keys(rows.index), rows.tolist(), strict=True))
 
     def stored(self, connection: Connection) -> Mapping[str, None]:
@@ -110,7 +106,7 @@ class _Prices(Stage):
 
     def describe(self, connection: Connection, keys: list[str]) -> Mapping[str, Metadata]:
         counts, rulings = self._counts(connection), rulings_by_day(connection)
-        return {day: {"dagster/partition_row_count": counts[day], **rulings.get(day, {})} for day in keys}
+        return {day: {ROW_COUNT: counts[day], **rulings.get(day, {})} for day in keys}
 
     def checks(self) -> Iterable[dg.AssetCheckResult]:
         return [quality_of(self.session, self.context.asset_key)] if self.selected(QUALITY) else []

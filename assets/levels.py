@@ -21,7 +21,7 @@ from assets.checks import (
 from assets.internals import Metadata
 from assets.metadata import cell, rulings_by_day, schema
 from assets.partitions import Partitions, across, day_keys, key_of
-from assets.resources import asset_key, warn
+from assets.resources import asset_key
 from assets.reviews import STATUS_TABLES
 from assets.stages import IndexStage
 from sse_indices.errors import NotReadyError
@@ -72,7 +72,7 @@ class _Levels(IndexStage):
             self.context.instance.add_run_tags(
                 self.run_id, {f"restated {self.index.code}": f"{published.restated} days"}
             )
-        warn(self.context, self.session, [f"{name}, {warning}" for warning in published.warnings])
+        self.warn(f"{name}, {warning}" for warning in published.warnings)
         if published.stopped:
             raise NotReadyError(published.stopped)
 

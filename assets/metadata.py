@@ -17,6 +17,7 @@ from sse_indices.store.partitions import rulings
 from sse_indices.store.rows import Rows
 
 KINDS = {"postgres", "pandas"}
+ROW_COUNT = "dagster/partition_row_count"
 RULINGS = "Released or set aside"
 _TYPES = {"date": "date"} | dict.fromkeys(("code", "name", "decision", "reason", "review", "run_id"), "text")
 

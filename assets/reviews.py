@@ -1,5 +1,7 @@
 """The universe, and each index's selection and weights, by review."""
 
+from abc import abstractmethod
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -7,17 +9,16 @@ import dagster as dg
 from sqlalchemy import Connection
 
 from assets.internals import Metadata
-from assets.metadata import schema, table
+from assets.metadata import ROW_COUNT, schema, table
 from assets.partitions import UNIVERSE, Partitions, across, days_before_review, key_of, periods_of
-from assets.resources import asset_key, warn
+from assets.resources import asset_key
 from assets.stages import IndexStage, Stage, stage_asset
 from sse_indices.production import pending
 from sse_indices.production.reviews import build_universes, select_members, weigh_members
 from sse_indices.review.definition import Index
 from sse_indices.review.measures.averages import AVERAGE_COLUMNS
 from sse_indices.review.schedule import next_name, previous_name, review_names
-from sse_indices.store import partitions as shown
-from sse_indices.store.rows import Rows
+from sse_indices.store import partitions as records
 
 STATUS_TABLES = ("securities", "names", "decisions", "listing_suspensions")
 _SELECTION_COLUMNS = {
@@ -57,16 +58,17 @@ class _Universe(Stage):
             list(build_universes(self.session, names))
 
     def stored(self, connection: Connection) -> Mapping[str, None]:
-        return dict.fromkeys([*shown.universe_sizes(connection), *self._unused()])
+        return dict.fromkeys([*records.universe_sizes(connection), *self._unused()])
 
     def describe(self, connection: Connection, keys: list[str]) -> Mapping[str, Metadata]:
-        return {
-            name: {"dagster/partition_row_count": n} for name, n in shown.universe_sizes(connection).items()
-        }
+        return {name: {ROW_COUNT: size} for name, size in records.universe_sizes(connection).items()}
 
 
 class _Reviews(IndexStage):
     """An off-cycle review belongs to the partition of the regular review before it."""
+
+    @abstractmethod
+    def shown(self, connection: Connection, name: str) -> Metadata: ...
 
     def names(self, keys: list[str]) -> list[str]:
         if not self.asked:
@@ -77,52 +79,28 @@ class _Reviews(IndexStage):
         return [name for name in names if name in keys or periods.named(self.index, name).weight_date <= last]
 
     def _standing(self, connection: Connection) -> Iterator[tuple[str, dict[str, Any]]]:
-        for row in shown.standing_reviews(
-            connection, self.index.code, weighted=self.stage == "weights"
-        ).records():
-            name, months = row["review"], self.index.reviews
-            regular = name[5:].isdigit() and int(name[5:]) in months
-            yield name if regular else previous_name(name, months), row
+        rows = records.standing_reviews(connection, self.index.code, weighted=self.stage == "weights")
+        for row in rows.records():
+            yield previous_name(f"{row['review']}-99", self.index.reviews), row
 
     def stored(self, connection: Connection) -> Mapping[str, str | None]:
         return {key: row["run_id"] for key, row in self._standing(connection)} or self.before_start()
 
-    def described(
-        self, connection: Connection, keys: list[str], label: str, read: Any
-    ) -> dict[str, Metadata]:
-        """Each partition's dates and warnings, and under `label` its rows of the table that `read` gives."""
-        reviews = [(key, row) for key, row in self._standing(connection) if key in keys]
-        names, results = [row["review"] for _, row in reviews], dict[str, Metadata]()
-        rows, counts = (
-            read(connection, self.index.code, names),
-            shown.member_counts(connection, self.index.code, names),
-        )
-        for key, row in reviews:
-            name, regular = row["review"], row["review"] == key
+    def describe(self, connection: Connection, keys: list[str]) -> Mapping[str, Metadata]:
+        results: dict[str, Metadata] = defaultdict(dict)
+        for key, row in self._standing(connection):
+            name, warnings = row["review"], row["warnings"]
             if row["run_id"] == self.run_id:
-                warn(
-                    self.context,
-                    self.session,
-                    [f"{self.index.name}, review {name}: {w}" for w in row["warnings"]],
-                )
-            own = Rows(rows.columns[1:], [values[1:] for values in rows.values if values[0] == name])
-            found = {
-                "effective": str(row["effective"]),
-                "final": row["final"],
-                label: table(own, most=len(own)),
-            }
-            found |= {"warnings": "\n".join(row["warnings"])} if row["warnings"] else {}
-            results.setdefault(key, {}).update(
-                {"dagster/partition_row_count": counts[name], **found, **self.figures(own)}
-                if regular
-                else {f"off-cycle review {name}: {what}": value for what, value in found.items()}
-            )
+                self.warn(f"{self.index.name}, review {name}: {warning}" for warning in warnings)
+            if key in keys:
+                found = {
+                    "effective": str(row["effective"]),
+                    "final": row["final"],
+                    **self.shown(connection, name),
+                }
+                found |= {"warnings": "\n".join(warnings)} if warnings else {}
+                results[key] |= found if name == key else {f"{name}: {k}": v for k, v in found.items()}
         return results
-
-    def figures(self, rows: Rows) -> Metadata:
-        if self.stage == "weights":
-            return {"largest weight": rows.records()[0]["target_weight"]}
-        return {"added": sum(row["decision"] == "added" for row in rows.records())}
 
 
 class _Selection(_Reviews):
@@ -133,11 +111,12 @@ class _Selection(_Reviews):
         return pending.selections(self.session, self.index, self.request)
 
     def work(self, keys: list[str]) -> None:
-        if names := self.names(keys):
-            list(select_members(self.session, self.index, names, self.run_id))
+        list(select_members(self.session, self.index, self.names(keys), self.run_id))
 
-    def describe(self, connection: Connection, keys: list[str]) -> Mapping[str, Metadata]:
-        return self.described(connection, keys, "changes", shown.review_changes)
+    def shown(self, connection: Connection, name: str) -> Metadata:
+        counts, changes = records.review_changes(connection, self.index.code, name)
+        members, added = counts["added"] + counts["kept"], counts["added"]
+        return {ROW_COUNT: members, "added": added, "changes": table(changes, len(changes))}
 
 
 class _Weights(_Reviews):
@@ -147,11 +126,15 @@ class _Weights(_Reviews):
         return [pending.weights(self.session, self.index, self.request)]
 
     def work(self, keys: list[str]) -> None:
-        if names := self.names(keys):
-            list(weigh_members(self.session, self.index, names, self.run_id))
+        list(weigh_members(self.session, self.index, self.names(keys), self.run_id))
 
-    def describe(self, connection: Connection, keys: list[str]) -> Mapping[str, Metadata]:
-        return self.described(connection, keys, "largest", shown.largest_weights)
+    def shown(self, connection: Connection, name: str) -> Metadata:
+        rows = records.review_weights(connection, self.index.code, name)
+        return {
+            ROW_COUNT: len(rows),
+            "largest weight": rows.values[0][1],
+            "largest": table(rows, 10, "review"),
+        }
 
 
 def universe_asset(partitions: Partitions, prefix: str = "") -> dg.AssetsDefinition:
@@ -170,16 +153,8 @@ def universe_asset(partitions: Partitions, prefix: str = "") -> dg.AssetsDefinit
 
 
 def selection_asset(index: Index, partitions: Partitions, prefix: str = "") -> dg.AssetsDefinition:
-    tables = [
-        *STATUS_TABLES,
-        "industries",
-        "segments",
-        "actions",
-        *index.needs,
-        "official_members",
-        "official_weights",
-    ]
-
+    official = "official_members", "official_weights"
+    tables = [*STATUS_TABLES, "industries", "segments", "actions", *index.needs, *official]
     return _Selection.asset(
         index,
         partitions.reviews,

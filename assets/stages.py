@@ -14,7 +14,7 @@ from assets import internals
 from assets.internals import Metadata
 from assets.metadata import KINDS
 from assets.partitions import NO_DAY, NO_REVIEW, day_keys, index_spans, key_of, periods_of
-from assets.resources import ERROR_CLASS, SESSION, asset_key, attempt, begin
+from assets.resources import ERROR_CLASS, SESSION, asset_key, attempt, begin, warn
 from assets.sources import request_of
 from sse_indices.errors import DataError, InputError, NotReadyError
 from sse_indices.review.definition import Index
@@ -77,6 +77,9 @@ class Stage(ABC):
         yield from attempt(self.session, lambda: list(self.checks()))
         if failure:
             raise failure
+
+    def warn(self, warnings: Iterable[str]) -> None:
+        warn(self.context, self.session, list(warnings))
 
     def selected(self, check: str) -> bool:
         return dg.AssetCheckKey(self.context.asset_key, check) in self.context.selected_asset_check_keys

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from datetime import date
 
@@ -32,35 +33,28 @@ def standing_reviews(connection: Connection, index_code: str, *, weighted: bool)
     )
 
 
-def review_changes(connection: Connection, index_code: str, names: Sequence[str]) -> Rows:
-    """The leavers and then the entrants of each of these reviews."""
-    return query(
+def review_changes(connection: Connection, index_code: str, name: str) -> tuple[Counter[str], Rows]:
+    """Return how many stocks had each decision, and the rows of the leavers and then of the entrants."""
+    key = {"code": index_code, "name": name}
+    decisions = connection.scalars(
+        text("SELECT decision FROM rolls WHERE index_code = :code AND review = :name"), key
+    )
+    return Counter(decisions), query(
         connection,
-        "SELECT review, code, name, decision, rank, reason, effective, final FROM sse.reviews "
-        "WHERE index_code = :code AND review = ANY(:names) AND decision IN ('added', 'removed') "
-        "ORDER BY review, decision DESC, rank, code",
-        code=index_code,
-        names=list(names),
+        "SELECT code, name, decision, rank, reason, effective, final FROM sse.reviews WHERE index_code = :code "
+        "AND review = :name AND decision IN ('added', 'removed') ORDER BY decision DESC, rank, code",
+        **key,
     )
 
 
-def member_counts(connection: Connection, index_code: str, names: Sequence[str]) -> dict[str, int]:
-    statement = text(
-        "SELECT review, count(*) FROM rolls WHERE index_code = :code AND review = ANY(:names) "
-        "AND decision IN ('added', 'kept') GROUP BY review"
-    )
-    return dict(connection.execute(statement, {"code": index_code, "names": names}).all())
-
-
-def largest_weights(connection: Connection, index_code: str, names: Sequence[str]) -> Rows:
-    """The ten largest of each of these reviews."""
+def review_weights(connection: Connection, index_code: str, name: str) -> Rows:
+    """The largest come first."""
     return query(
         connection,
-        "SELECT review, code, target_weight, weight_factor FROM (SELECT *, row_number() OVER (PARTITION BY review "
-        "ORDER BY target_weight DESC, code) AS place FROM weights WHERE index_code = :code AND review = ANY(:names)) w "
-        "WHERE place <= 10 ORDER BY review, place",
+        "SELECT code, target_weight, weight_factor FROM weights WHERE index_code = :code AND review = :name "
+        "ORDER BY target_weight DESC, code",
         code=index_code,
-        names=list(names),
+        name=name,
     )
 
 
