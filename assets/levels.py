@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
-from typing import Any
 
 import dagster as dg
 import pandas as pd
@@ -19,7 +18,7 @@ from assets.checks import (
     official_result,
 )
 from assets.internals import Metadata
-from assets.metadata import cell, rulings_by_day, schema
+from assets.metadata import restatement, rulings_by_day, schema
 from assets.partitions import Partitions, across, day_keys, key_of
 from assets.resources import asset_key
 from assets.reviews import STATUS_TABLES
@@ -50,12 +49,6 @@ def plotted(levels: pd.DataFrame) -> dict[str, Metadata]:
     return {day: dict(zip(_PLOTTED, figures, strict=True)) for day, figures in rows}
 
 
-def _restated(row: Mapping[str, Any]) -> Metadata:
-    new = f"{row['new_level']:,.4f}, by {row['impact_bp']:+.2f} bp" if row["new_level"] else "no level"
-    said = f"From {row['old_level']:,.4f} to {new}, at {cell(row['restated_at'])}. The cause: {row['cause']}."
-    return {"Restated": said}
-
-
 class _Levels(IndexStage):
     stage, verb = "levels", "Calculating"
 
@@ -81,7 +74,10 @@ class _Levels(IndexStage):
 
     def describe(self, connection: Connection, keys: list[str]) -> Mapping[str, Metadata]:
         span = self.index.code, date.fromisoformat(keys[0]), date.fromisoformat(keys[-1])
-        restated = {str(row["date"]): _restated(row) for row in restated_days(connection, *span).records()}
+        restated = {
+            str(row["date"]): {"Restated": restatement(row)}
+            for row in restated_days(connection, *span).records()
+        }
         levels, rulings = plotted(read_levels(connection, *span)), rulings_by_day(connection)
         return {
             day: figures | restated.get(day, {}) | rulings.get(day, {}) for day, figures in levels.items()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -18,7 +18,6 @@ from sse_indices.store.rows import Rows
 
 KINDS = {"postgres", "pandas"}
 ROW_COUNT = "dagster/partition_row_count"
-RULINGS = "Released or set aside"
 _TYPES = {"date": "date"} | dict.fromkeys(("code", "name", "decision", "reason", "review", "run_id"), "text")
 
 
@@ -60,9 +59,23 @@ def table(rows: Rows, most: int = 40, command: str | None = None) -> dg.Metadata
     return dg.MetadataValue.table(records, dg.TableSchema([dg.TableColumn(name) for name in rows.columns]))
 
 
+def restatement(row: Mapping[str, Any]) -> str:
+    new = f"{row['new_level']:,.4f}, by {row['impact_bp']:+.2f} bp" if row["new_level"] else "no level"
+    return f"From {row['old_level']:,.4f} to {new}, at {cell(row['restated_at'])}. The cause: {row['cause']}."
+
+
+def rulings_shown(rows: Sequence[Mapping[str, Any]], most: int = 8) -> dict[str, Any]:
+    """Return a line for each of the latest rulings. A table would be wider than the page."""
+    lines = {
+        f"Ruling {len(rows) - n}": f"{row['date'] or 'Every day'}, {row['code'] or 'all stocks'}: {row['ruling']}. "
+        f"By {row['who']}, at {cell(row['ruled_at'])}: {row['why']}"
+        for n, row in enumerate(rows[:most])
+    }
+    return lines | ({"Earlier rulings": f"{len(rows) - most:,} more."} if len(rows) > most else {})
+
+
 def rulings_by_day(connection: Connection) -> dict[str, dict[str, Any]]:
-    """Return the metadata that shows a day's releases and bars set aside, for each day that has any."""
-    rows, by_day = rulings(connection), defaultdict(list)
-    for row in rows.values:
-        by_day[str(row[0])].append(row)
-    return {day: {RULINGS: table(Rows(rows.columns, values))} for day, values in by_day.items()}
+    by_day = defaultdict(list)
+    for row in rulings(connection).records():
+        by_day[str(row["date"])].append(row)
+    return {day: rulings_shown(rows) for day, rows in by_day.items()}

@@ -7,7 +7,7 @@ import dagster as dg
 
 from assets.checks import ERROR, WARN, evaluation, quality_of
 from assets.internals import Metadata, recorded
-from assets.metadata import RULINGS, table
+from assets.metadata import restatement, rulings_shown
 from assets.partitions import key_of
 from assets.resources import ERROR_CLASS, SESSION, asset_key, attempt, begin
 from assets.sources import request_of
@@ -66,11 +66,13 @@ def _what_to_do(hold: Hold) -> str:
 
 
 def record_page(session: Session) -> Metadata:
-    """Return the foot of the status page: alerts that wait, and the latest restatements and rulings."""
+    """Return the foot of the page: alerts that wait, each index's last restatement, and the rulings."""
     with session.database.snapshot() as connection:
         restated, ruled = restatement_summaries(connection), rulings(connection)
-    page: Metadata = {"Restated": table(restated, 12, "restatements")} if restated else {}
-    page |= {RULINGS: table(ruled, 12)} if ruled else {}
+    page = {
+        f"{row['index_code']} restated": f"Days: {row['days']:,}. Most changed: {row['date']}. {restatement(row)}"
+        for row in restated.records()
+    } | rulings_shown(ruled.records())
     return ({"Alerts": line} if (line := outbox.undelivered(session.workspace)) else {}) | page
 
 

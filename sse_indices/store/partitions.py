@@ -77,13 +77,12 @@ def restated_days(connection: Connection, index_code: str, start: date, end: dat
 
 
 def restatement_summaries(connection: Connection) -> Rows:
-    """A row for each time that an index was restated, latest first, with the day that changed the most."""
+    """For each index, how many days its latest restatement changed, and the day that it changed the most."""
     return query(
         connection,
-        "SELECT DISTINCT ON (restated_at, index_code) index_code, date, old_level, new_level, impact_bp, "
-        "count(*) OVER (PARTITION BY restated_at, index_code) AS days_restated, cause, restated_at "
-        "FROM sse.restatements ORDER BY restated_at DESC, index_code, "
-        "round(CAST(abs(impact_bp) AS numeric), 6) DESC, date",
+        "SELECT DISTINCT ON (index_code) index_code, date, old_level, new_level, impact_bp, cause, restated_at, "
+        "count(*) OVER (PARTITION BY index_code, restated_at) AS days FROM sse.restatements "
+        "ORDER BY index_code, restated_at DESC, round(CAST(abs(impact_bp) AS numeric), 6) DESC, date",
     )
 
 
@@ -91,7 +90,7 @@ def rulings(connection: Connection) -> Rows:
     """Every release and every bar set aside, latest first. One stays listed after its row is corrected."""
     return query(
         connection,
-        "SELECT date, code, 'released: ' || check_name AS ruling, released_by AS who, reason AS why, "
+        "SELECT date, code, check_name || ' released' AS ruling, released_by AS who, reason AS why, "
         "released_at AS ruled_at FROM releases UNION ALL SELECT date, code, "
         "'bar set aside' || CASE WHEN in_force THEN '' ELSE ', and corrected since' END, set_aside_by, reason, "
         "set_aside_at FROM sse.bars_set_aside ORDER BY ruled_at DESC, date, code",

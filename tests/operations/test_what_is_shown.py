@@ -6,7 +6,8 @@ import dagster as dg
 import pandas as pd
 import pytest
 
-from assets.metadata import RULINGS, table
+from assets.internals import record_partitions
+from assets.metadata import table
 from assets.partitions import Span
 from assets.resources import SESSION
 from pipelines import automation, jobs, releasing
@@ -66,6 +67,18 @@ def test_a_review_shows_its_dates_and_every_change(computed):
     assert {row["code"] for row in last["changes"][: len(leavers)]} == leavers != set()
 
 
+def test_any_text_survives_being_copied_by_the_database(workspace):
+    texts = {f"2023-12-{day:02}": {"level": day / 7, "why": f'{day}% "浦发" \\ %s'} for day in range(1, 11)}
+
+    @dg.asset
+    def noted(context):
+        record_partitions(context, texts)
+
+    with with_dagster(workspace) as (_, instance):
+        dg.materialize([noted], instance=instance)
+        assert {day: shown(instance, "noted", day) for day in texts} == texts
+
+
 def test_the_audit_check_has_the_last_days_figures(computed):
     key = dg.AssetCheckKey(dg.AssetKey("levels_000043"), "audit")
     with with_dagster(computed) as (_, instance):
@@ -85,17 +98,11 @@ def test_a_dry_run_foretells_a_restatement_that_the_partition_and_status_then_sh
         cli(workspace, "run", "--data", correction)
         after = read(workspace, "levels", "--index", "000043").set_index("date")["level"]["2023-11-20"]
         said, status = shown(instance, "levels_000043", "2023-11-20")["Restated"], shown(instance, "status")
-        # This day's event is a copy that PostgreSQL made of another's.
-        assert "The cause: " in shown(instance, "levels_000043", "2023-11-21").get("Restated", said)
     assert said.startswith(f"From {before:,.4f} to {after:,.4f}, by {(after / before - 1) * 1e4:+.2f} bp")
-    for rows in (status["Restated"], plain(output["changes"])):
-        row = next(row for row in rows if row["index_code"] == "000043")
-        assert (row["date"], row["old_level"], row["new_level"]) == (
-            "2023-11-20",
-            before,
-            pytest.approx(after),
-        )
-        assert "close" in row["cause"]
+    assert status["000043 restated"].endswith(f"Most changed: 2023-11-20. {said}")
+    row = next(row for row in plain(output["changes"]) if row["index_code"] == "000043")
+    assert (row["date"], row["old_level"], row["new_level"]) == ("2023-11-20", before, pytest.approx(after))
+    assert "close" in row["cause"] and "close" in said
 
 
 @pytest.mark.slow
@@ -127,9 +134,11 @@ def test_a_negative_close_from_its_hold_to_its_correction(workspace, tmp_path):
         folder_of(fixes, prices=good.round({"close": 2}))
         cli(workspace, "run")
         for page in (("status",), ("prices", "2023-12-15"), ("levels_000015", "2023-12-15")):
-            (row,) = shown(instance, *page)[RULINGS]
-            assert (row["code"], row["who"], row["why"]) == (code, "operator (Dagster UI)", signed["reason"])
-            assert row["ruling"] == "bar set aside, and corrected since"
+            line = shown(instance, *page)["Ruling 1"]
+            assert line.startswith(
+                f"2023-12-15, {code}: bar set aside, and corrected since. By operator (Dagster UI)"
+            )
+            assert line.endswith(signed["reason"])
 
 
 @pytest.mark.slow
