@@ -27,7 +27,8 @@ _RESULTS = (
 )
 FILLED = """
     SELECT DISTINCT asset_key, partition FROM sse_dagster.event_logs
-    WHERE dagster_event_type = 'ASSET_MATERIALIZATION' AND asset_key !~ 'delivery' ORDER BY 1, 2
+    WHERE dagster_event_type = 'ASSET_MATERIALIZATION' AND asset_key !~ 'delivery'
+    AND event !~ 'nothing to work out' ORDER BY 1, 2
 """
 RUNS = "SELECT pipeline_name, status FROM sse_dagster.runs ORDER BY id"
 UNFINISHED_RUNS = (
