@@ -53,7 +53,7 @@ def tables_asset(prefix: str = "") -> dg.AssetsDefinition:
             RESTATE_TAG in context.run.tags and not context.run.parent_run_id
         )
 
-        def load() -> dict[str, int]:
+        def load() -> tuple[set[str], dict[str, int]]:
             catalog = session.catalog()
             with session.database.transaction() as connection:
                 due = [
@@ -61,11 +61,16 @@ def tables_asset(prefix: str = "") -> dg.AssetsDefinition:
                 ]
             if due:
                 session.report(f"Loading {', '.join(due)}")
-            return load_tables(session, list(keys), context.run.run_id, restate=restate)
+            return set(due), load_tables(session, list(keys), context.run.run_id, restate=restate)
 
-        rows = attempt(session, load)
+        loaded, rows = attempt(session, load)
+        known = context.instance.get_latest_materialization_events(keys.values())
         for name, key in keys.items():
-            yield result(context, key, {"dagster/row_count": rows.get(name, 0)})
+            # Recording a table that has not changed would make the UI call every review out of date.
+            unchanged = (
+                name not in loaded and known.get(key) and internals.STEPS_RECORD_TAG in context.run.tags
+            )
+            yield result(context, key, None if unchanged else {"dagster/row_count": rows.get(name, 0)})
         for check in sorted(context.selected_asset_check_keys):
             yield quality_of(session, check.asset_key)
 
