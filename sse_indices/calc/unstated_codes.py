@@ -15,7 +15,7 @@ from sse_indices.calc.events.evidence import TICK, price_limit, within_limit
 from sse_indices.calc.events.kinds.restructuring import CodeChange
 from sse_indices.calc.share_feed import TOTAL, ShareFeed
 from sse_indices.model.market import Market, price_free
-from sse_indices.model.timeline import date_of
+from sse_indices.model.timeline import date_of, day_numbers
 
 _DAYS_COMPARED = 5
 
@@ -45,9 +45,12 @@ def unstated_code_changes(
     `days` are the day numbers of the rows of `series`, and `closes` is NaN where a stock did not trade.
     """
     lookalikes = market.derived(_lookalikes)
+    # On a day that is still to come no stock has a bar, which says nothing.
+    closes = closes[: days.searchsorted(day_numbers(market.price_days[-1]), "right")]
+    held = series.index_shares[: len(closes)] > 0
     for column in [at for at, code in enumerate(codes) if code in lookalikes]:
         # It may have left that morning, as a delisting.
-        silent = np.flatnonzero(np.isnan(closes[1:, column]) & (series.index_shares[:-1, column] > 0)) + 1
+        silent = np.flatnonzero(np.isnan(closes[1:, column]) & held[:-1, column]) + 1
         if not silent.size:
             continue
         old, others = codes[column], lookalikes[codes[column]]
