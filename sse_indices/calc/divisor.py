@@ -45,7 +45,7 @@ class Adjustment(NamedTuple):
 
 
 class Opening(NamedTuple):
-    """What a corporate event does to one stock's open. Without a `reference` the listed terms hold."""
+    """What a corporate event does to one stock's open. Without a `reference` the listed terms apply."""
 
     cause: str
     # Whether the journal shows it even when the sum stays as it is.
@@ -162,7 +162,7 @@ def _filled(closes: np.ndarray, halted: np.ndarray, actions: Actions) -> np.ndar
         return closes
     prices, begins = closes.copy(), (rows == 0) | ~halted[rows - 1, columns]
     last_trade = np.maximum(rows[begins] - 1, 0)[begins.cumsum() - 1]
-    # A later entrant may have no price yet; it is not held until it has one.
+    # A later entrant may have no price yet; it is no member until it has one.
     prices[rows, columns] = np.fmax(closes[last_trade, columns], 0.0)
     for at in np.flatnonzero(halted[actions.row, actions.column]):
         row, column = actions.row[at], actions.column[at]

@@ -1,4 +1,4 @@
-"""What the index holds through one review period: the opening holdings and each later event."""
+"""The index's members and their shares through one review period: at its opening, and each later event."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ class Change:
 
 @dataclass(frozen=True)
 class Rebalance:
-    """From the open after the close of `eve`, the index holds exactly the stocks in `weight_factors`.
+    """From the open after the close of `eve`, the members are exactly the stocks in `weight_factors`.
 
     A member that stays keeps its index shares, and an entrant takes those of `eve`. With a `weight_date`,
     every stock's are taken anew as of that day, as at a review. `index_shares` overrules both for the
@@ -120,14 +120,14 @@ class Refresh(NamedTuple):
 
 @dataclass(slots=True)
 class _Spell:
-    """One stay in the index, in positions of days: held from `first` to `last`, on the shares of `since`."""
+    """One stay in the index, in positions of days: from `first` to `last`, on the shares of `since`."""
 
     code: str
     since: int
     first: int
     last: int
     entry: Change | None = None
-    # Index shares that a rebalance lays down, by the position from which they are held.
+    # Index shares that a rebalance lays down, by the position from which they count.
     given: tuple[tuple[int, float], ...] = ()
 
 
@@ -157,7 +157,7 @@ class HoldingsPlanner:
         rebalances: Sequence[Rebalance] = (),
         revised: Mapping[str, ShareHistory] | None = None,
     ) -> Holdings:
-        """`revised` holds the history of each stock whose prices showed other events than those listed."""
+        """`revised` has the history of each stock whose prices showed other events than those listed."""
         by_position = {self._at(each.eve + pd.Timedelta(days=1)): each for each in rebalances}
         spells, exits = self._spells(weight_factors, changes, by_position)
         codes = [spell.code for spell in spells]

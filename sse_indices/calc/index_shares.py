@@ -45,7 +45,7 @@ class ShareRule:
     """A change of A shares applies `delay` trading days after it adds up to `threshold` percent.
 
     With no threshold every change applies, a change of the floating shares alone included.
-    With `half_yearly`, an index that is reviewed once a year takes up what is held back at the other review too.
+    With `half_yearly`, an index that is reviewed once a year takes up what is deferred at the other review too.
     """
 
     floating: Literal["free_float_shares", "negotiable_shares", "a_shares"] = "free_float_shares"

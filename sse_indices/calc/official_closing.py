@@ -1,4 +1,4 @@
-"""What a basket holds at a close, and how to rebalance it there, for callers that need no level."""
+"""A basket's members at a close, and how to rebalance it there, for callers that need no level."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from sse_indices.model.market import Market
 
 
 def worked_out(market: Market, basket: Basket, end: pd.Timestamp) -> PeriodResult:
-    """From a level of 1 on the eve."""
+    """Calculate a basket up to `end`, from a level of 1 on its eve."""
     return calculate_period(market, basket, Close(1.0, 1.0, 1.0, np.nan, np.nan), end, 1.0)
 
 

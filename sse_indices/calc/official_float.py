@@ -27,7 +27,7 @@ _OUR_INDICES = frozenset(code for code, each in PUBLISHED.items() if not each.sh
 # After two more reviews a file foretells the provider's tiers no better than a vendor does.
 KEEPS_FOR = pd.Timedelta(days=400)
 BY_FREE_FLOAT = FREE_FLOAT.floating
-# The provider holds back a change of A shares that is smaller.
+# The provider defers a change of A shares that is smaller.
 _HELD_BACK = FREE_FLOAT.threshold / 100
 # A share feed shows a merger's shares up to a month after the provider counts them.
 _FEED_LAGS = pd.Timedelta(days=35)
@@ -82,7 +82,7 @@ class Reading:
         return now.a_shares / now.issued / (self.then.a_shares / self.then.issued) - 1
 
     def held(self, now: Counts, *, fine: bool) -> float:
-        """The index shares between two reviews, when a small change of A shares is held back."""
+        """The index shares between two reviews, when a small change of A shares is deferred."""
         if abs(self.growth(now)) >= _HELD_BACK:
             return self.recounted(now, fine=fine)
         return self._carried(now)
@@ -116,7 +116,7 @@ class Reading:
         return min(followed, (ratio * then.a_shares + max(0.0, negotiable - then.negotiable)) / whole)
 
     def _had_counted(self, now: Counts) -> bool:
-        """True if the file held the new shares that our data shows only now, as it does after a merger."""
+        """True if the file counted the new shares that our data shows only now, as it does after a merger."""
         growth = self.growth(now)
         return growth >= _HELD_BACK and abs(log(self.risen) / log(1 + growth) - 1) < _SAME_RISE
 
@@ -140,7 +140,7 @@ class OfficialFloat:
         return self._days[bisect_left(self._days, first) : bisect_left(self._days, stop)]
 
     def at_close(self, day: pd.Timestamp, codes: Collection[str]) -> dict[str, Reading]:
-        """From the files of that close. Where several hold a stock, the least rounded counts."""
+        """Return the readings from the files of one close. Where several list a stock, the least rounded counts."""
         best: dict[str, Reading] = {}
         for snapshot in self._files.get(day, ()):
             if (wanted := snapshot.codes.intersection(codes)) and (readings := self._read(snapshot)):

@@ -13,7 +13,7 @@ import numpy as np
 _FINE = np.array([*range(1, 16), *range(20, 90, 10), 100]) / 100
 # In the 10% table a ratio up to 10% counts as it is, and so says nothing about the sum.
 _COARSE = np.array([*range(10, 90, 10), 100]) / 100
-# How far a member lies from its tier, beyond the file's rounding: not at all, or by share changes held back.
+# How far a member lies from its tier, beyond the file's rounding: not at all, or by share changes that it defers.
 _EXACT, _NEAR = 0.001, 0.02
 _SHARE_EXACT, _SHARE_NEAR = 0.55, 0.30
 # The evidence, as a log likelihood ratio, that a file needs beyond what the best of many sums gets by chance.

@@ -37,7 +37,7 @@ JOURNAL_COLUMNS = ["market_cap_before", "market_cap_after", "divisor_before", "d
 
 @dataclass(frozen=True)
 class Basket:
-    """What a review hands to the calculation. `eve` is the last close before it is held."""
+    """What a review hands to the calculation. `eve` is the last close before it takes effect."""
 
     weight_date: pd.Timestamp
     eve: pd.Timestamp
@@ -46,7 +46,7 @@ class Basket:
     shares: ShareRule
     # The weight date and effective day of a review at which only the shares are brought up to date.
     refresh: tuple[pd.Timestamp, pd.Timestamp] | None = None
-    # Each has its eve on or after the basket's. Of two with one eve, the later in the list holds.
+    # Each has its eve on or after the basket's. Of two with one eve, the later in the list counts.
     rebalances: Sequence[Rebalance] = ()
     counted: Counted | None = None
 
@@ -138,8 +138,8 @@ def _holdings(
 def calculate_period(
     market: Market, basket: Basket, eve: Close, end: pd.Timestamp, base_value: float
 ) -> PeriodResult:
-    """From the eve to `end`. A period is always worked from its first day, so that one day's run and
-    a backfill give the same figures. Days past the last prices are held at their reference prices."""
+    """Calculate from the eve to `end`. A period is always worked from its first day, so that one day's run and
+    a backfill give the same figures. Days past the last prices stay at their reference prices."""
     # An action may be listed a few days before the weight date, and go ex after it.
     read = market.calendar.day_numbers(basket.weight_date, end, earlier=NEARBY_DAYS)
     span = read[NEARBY_DAYS:]

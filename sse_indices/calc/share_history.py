@@ -61,7 +61,7 @@ class ShareRow(NamedTuple):
     float_estimated: float
     # What a holding is multiplied by on this day.
     factor: float = 1.0
-    # Whether earlier rows held this day's issue already, because it was not known when the feed showed it.
+    # Whether earlier rows counted this day's issue already, because it was not known when the feed showed it.
     shown_early: bool = False
     # The ex-date of the oldest issue that these counts include though the feed does not, or 0.
     ahead_since: int = 0
@@ -118,15 +118,15 @@ class ShareHistory(Timeline):
 
 @dataclass(slots=True)
 class _Issue:
-    """An event that the feed may show on another day. `shown` holds the day on which each count did."""
+    """An event that the feed may show on another day. `shown` has the day on which each count showed it."""
 
     day: int
     factor: float
     kind: type[CorporateEvent]
-    # Feed rows before `since` cannot be this issue. Those before `announced` are not held back.
+    # Feed rows before `since` cannot be this issue. Those before `announced` count at once.
     since: int
     announced: int
-    # Whether it stands even if the feed never speaks again.
+    # True if the issue still counts when `shares` never shows it.
     lasts: bool
     # The day of the bar that showed it to be something else.
     revised_on: float = np.inf
@@ -259,7 +259,7 @@ def revises_shares(reading: Reading) -> bool:
 
 
 def revised(market: Market, readings: Iterable[Reading]) -> dict[str, ShareHistory]:
-    """For each stock whose shares one of these readings revises, a history that holds it. They are in order of day."""
+    """Return a corrected history for each stock whose shares the readings revise. They are in order of day."""
     issues: dict[str, list[_Issue]] = {}
     for reading in filter(revises_shares, readings):
         bar, event, moved = reading.bar, reading.event, reading.listed_elsewhere

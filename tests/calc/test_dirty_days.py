@@ -39,6 +39,18 @@ def test_many_steps_of_one_day_are_wrong_closes_and_leave_no_trace(wrong, true, 
     assert {(each.day, each.cause) for each in result.doubts} == {(day(2), Cause.WRONG_CLOSE)}
 
 
+def test_a_wrong_close_among_many_is_not_taken_for_the_next_day_s_dividend():
+    closes = {code: [10, 9.6, 9.6, 9.6] for code in CODES} | {"A": [10, 9.6, 9.6, 9.2]}
+    given = {code: [10, 10, *rest] for code, (_, _, *rest) in closes.items()}
+    result = run(with_prev_closes(given, closes, {("A", 3): 9.2}, actions=[action("A", 3, cash=0.4)]), "A")
+    assert result.last_close[:2] == approx((920, 960))
+
+
+def test_a_small_change_of_shares_that_day_does_not_make_a_wrong_close_a_dividend():
+    result = run(wrong_day(5, 10, counts=[shares(CODES[0], 2, 1001)]), CODES[:1])
+    assert result.last_close[:2] == approx((960, 960))
+
+
 def test_a_few_steps_are_still_missing_dividends():
     result = run(wrong_day(4, 9.9), CODES[:1])
     assert result.last_close[:2] == approx((960, 990))

@@ -245,6 +245,11 @@ def test_a_stated_type_overrules_the_other_tables(
     )
 
 
+def test_a_fall_of_the_total_alone_is_no_reverse_split():
+    counts = [shares("A", LONG_AGO, 1000, 200, 200), shares("A", BACK, 500, 200, 200)]
+    assert run(scene(10, 10, counts, halt=0)).doubts == []
+
+
 def test_a_stated_type_with_no_ratio_takes_that_of_the_shares():
     result = run(scene(100, None, [shares("A", BACK, 100)], stated=[statement("A", BACK, "reverse_split")]))
     assert stands_still(result) and result.doubts == []

@@ -70,7 +70,7 @@ class CorporateEvent:
 
     @classmethod
     def _as_listed(cls, facts: Evidence) -> Self:
-        """The terms hold. Where prev_close differs from them, the close decides between the two."""
+        """Apply the listed terms. Where prev_close differs from them, the close decides between the two."""
         cash, _, factor, _ = facts.terms
         ex, opens = facts.ex_price, facts.prev_close
         if facts.went_ex:

@@ -45,7 +45,7 @@ class Terms(NamedTuple):
     rights: float = 0.0
 
     def then(self, later: Terms) -> Terms:
-        """These and `later` in turn, per share held before both."""
+        """Combine these terms with `later` ones, per share owned before both."""
         held = self.factor
         return Terms(
             self.cash + held * later.cash,

@@ -59,7 +59,13 @@ def read_bar(market: Market, bar: Bar) -> Reading | None:
     reading = read_with(market, bar, listed)
     if reading is None or not reading.facts.disputed:
         return reading
-    return redated(market, reading) or with_last_close_checked(market, reading)
+    if reading.facts.opens_unmoved and (on_listed_day := redated(market, reading)):
+        return on_listed_day
+    # Among many wrong closes, some step will match a dividend of a day nearby by chance.
+    checked = with_last_close_checked(market, reading)
+    if checked.after_wrong_close or reading.facts.opens_unmoved:
+        return checked
+    return redated(market, reading) or checked
 
 
 def read_grid(

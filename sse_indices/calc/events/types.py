@@ -40,7 +40,7 @@ def recognise(facts: Evidence) -> CorporateEvent:
 
 
 def listed_type(terms: Terms, statement: Statement | None) -> type[CorporateEvent]:
-    """The type that holds until the stock trades, by the tables alone."""
+    """Return the type that the tables alone give an event. It applies until the stock trades."""
     if statement:
         return BY_WORD[statement.event_type]
     return (

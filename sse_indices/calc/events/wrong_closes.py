@@ -11,7 +11,7 @@ from math import nan
 from typing import NamedTuple
 
 from sse_indices.calc.events.dating import listed_nearby
-from sse_indices.calc.events.event import Uncertainty
+from sse_indices.calc.events.event import SMALLEST_ISSUE, Uncertainty
 from sse_indices.calc.events.evidence import TICK
 from sse_indices.calc.events.kinds.cash import Cash
 from sse_indices.calc.events.reading import Reading
@@ -42,7 +42,7 @@ def with_last_close_checked(market: Market, reading: Reading) -> Reading:
     """Read a bar without its prev_close, if that shows the last close to be wrong."""
     bar, facts = reading.bar, reading.facts
     gap = abs(bar.prev_close / facts.ex_price - 1)
-    confirmed = facts.growth != 1 and facts.terms.factor == 1
+    confirmed = abs(facts.growth - 1) > SMALLEST_ISSUE and facts.terms.factor == 1
     if bar.halt or confirmed or facts.repeats_last_bar or gap > _LIMITS_APART * facts.limit:
         return reading
     steps = _steps_on(market, bar.last_day, bar.day)

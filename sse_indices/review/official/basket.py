@@ -98,7 +98,7 @@ class OfficialFiles:
         return basket
 
     def sources(self, codes: list[str]) -> list[FloatSource]:
-        """For `codes`, which are the stocks that the period holds at any time. In date order."""
+        """Return where the float of each of the period's members comes from, in date order."""
         period, floats, own = self.period, self._floats, self._own
         known = floats.known_on(period.weight_date, codes) if floats else {}
         counted = float_sources_on(self.market, period.weight_date, codes, known, period.rules.shares)
@@ -180,7 +180,7 @@ class _Counting:
 
 
 def _held_at(market: Market, basket: Basket, day: pd.Timestamp, others: frozenset[str]) -> pd.DataFrame:
-    """By code at the close of `day`. Those of `others` that are not held have a weight factor of 0."""
+    """By code at the close of `day`. Those of `others` that are not members have a weight factor of 0."""
     held = holdings_at(market, basket, day)
     closes = prices_on(market, day, sorted(others.difference(held.index))).dropna()
     if closes.empty:

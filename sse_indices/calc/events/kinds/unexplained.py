@@ -19,7 +19,7 @@ from sse_indices.calc.events.kinds.share_reform import ShareReform
 
 
 class Unexplained(CorporateEvent):
-    """No type fits. The terms hold and the rest of the move counts, so a wrong price corrects itself."""
+    """No type fits. The listed terms apply and the rest of the move counts, so a wrong price corrects itself."""
 
     label, notable = "unexplained", False
 
@@ -38,7 +38,8 @@ class Unexplained(CorporateEvent):
             )
             reading = f"No event explains prev_close, which is not used: {cause}. Supply them, {STATE_IT}."
             return Uncertainty(min(abs(facts.prev_close / ex - 1), 1.0), reading)
-        if facts.growth < 2 / 3:
+        # A reverse split shrinks the negotiable shares too. A fall of the total alone is one of B or H shares.
+        if max(facts.growth, facts.negotiable_growth) < 2 / 3:
             reading = f"The shares fell as in a reverse split, but the price did not rise. Correct shares, {STATE_IT}."
             return Uncertainty((1 - facts.growth) * facts.limit / 2, reading)
         handed_over = facts.negotiable_growth > facts.growth and facts.favours(
