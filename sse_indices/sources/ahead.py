@@ -20,7 +20,7 @@ from sse_indices.environment.mappings import ColumnMapping
 def reading_ahead(
     folders: Sequence[Path], cache: Path, mappings: Sequence[ColumnMapping] = ()
 ) -> Iterator[bool]:
-    """Gives whether it is reading."""
+    """Parse the folders in another process while the block runs. Yields False if there is no need."""
     if not folders or any(cache.iterdir()):
         yield False
         return

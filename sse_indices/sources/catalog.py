@@ -122,14 +122,14 @@ class Catalog:
         needed, _ = self._sift(first_day and date.fromordinal(first_day.toordinal()))
         return [fault for fault in needed if _is_of_one_stock(fault)]
 
-    def _sift(self, held_from: date | None) -> tuple[list[Fault], list[Fault]]:
-        """The faults that an index may need, and the others as odd rows."""
+    def _sift(self, stored_from: date | None) -> tuple[list[Fault], list[Fault]]:
+        """Split the faults into those of rows that an index may need, and the others as odd rows."""
         if not any(fault.code for fault in self._other_faults):
             return list(self._other_faults), []
         first_day = next((day.date() for day in self.price_days()), None)
         traded = None
-        if held_from and (first_day is None or held_from < first_day):
-            first_day = held_from
+        if stored_from and (first_day is None or stored_from < first_day):
+            first_day = stored_from
         elif first_day:
             records = (self._staging.records[part.key] for part in self._parts(PRICES.name))
             traded = {code for record in records for code in record["codes"].split()}
@@ -232,7 +232,10 @@ def _is_of_one_stock(fault: Fault) -> bool:
 
 
 def _contained(faults: Sequence[Fault], files: Sequence[FileReport]) -> set[Fault]:
-    """The faults that concern one stock each. A vendor's files of one layout count as one, being often tiny."""
+    """Return the faults that concern one stock each, in files where few rows are faulty.
+
+    A vendor's files of one layout count as one, since each is often tiny.
+    """
     export = {file.path: file.path if file.layout in TABLES else file.layout for file in files}
     rows: Counter[str | None] = Counter()
     for file in files:
@@ -280,7 +283,7 @@ def _notes(sheets: Sequence[Record]) -> list[str]:
 
 
 def folders_signature(folders: Sequence[Path], mappings: Sequence[ColumnMapping] = ()) -> str:
-    """Changes when a data file is added, removed or written, or a mapping is edited. It opens no file."""
+    """Return a digest that changes with any data file or mapping. It opens no file."""
     return digest(*(file.identity for file in scan(folders)), *mappings)
 
 

@@ -47,7 +47,7 @@ def seconds_in(variable: str, default: float) -> float:
 
 
 def read_body(reply: httpx.Response, most_bytes: int, deadline: float) -> bytes:
-    """A reply that trickles in never trips a timeout, so it also has a deadline, on the monotonic clock."""
+    """Read a reply up to a size and a deadline on the monotonic clock: a trickle never trips a timeout."""
     body = bytearray()
     for chunk in reply.iter_bytes():
         body += chunk

@@ -60,11 +60,11 @@ class Archive:
         )
 
     def files(self, name: str) -> list[Path]:
-        """Oldest first."""
+        """Return the archived files of one download, oldest first."""
         return sorted((self.home / name).glob("[0-9]*T*-*"))
 
     def keep(self, name: str, content: bytes, now: datetime) -> Path:
-        """A file that equals the last one of its kind is not stored twice."""
+        """Archive a file and return its path. One that equals the last of its kind is not stored twice."""
         digest = hashlib.sha256(content).hexdigest()[:12]
         if (last := self.files(name)[-1:]) and last[0].stem.endswith(digest):
             return last[0]

@@ -110,7 +110,7 @@ class Client:
 
 
 def _before(deadline: float, work: Callable[[], T]) -> T:
-    """Raises TimeoutError at the deadline. It takes a thread, because no timeout ends a name lookup."""
+    """Run `work`, and raise TimeoutError at the deadline. It takes a thread, because no timeout ends a name lookup."""
     if (seconds := deadline - time.monotonic()) <= 0:
         raise TimeoutError
     outcome: Future[T] = Future()

@@ -36,7 +36,10 @@ _calendar = cache(TradingCalendar)
 
 
 def last_close(now: datetime) -> date:
-    """Until the close is final, the day's figure may be one from the middle of the session."""
+    """Return the last calendar day whose close is final.
+
+    Until then its figure may be from the middle of the session.
+    """
     return now.date() - timedelta(days=now.time() < _CLOSE_IS_FINAL)
 
 
@@ -47,7 +50,7 @@ class Offer(ABC):
 
     @property
     def name(self) -> str:
-        """Also its folder in the archive."""
+        """The download's name, which is also its folder in the archive."""
         return f"{type(self).__name__.lower()}/{self.code}"
 
     @abstractmethod
@@ -72,7 +75,7 @@ class Offer(ABC):
             fault = faults[0]
             raise DataError(f"row {fault.row}: {fault.cause}" if fault.row else fault.cause)
         if rows.empty or ("index_code" in rows and set(rows["index_code"]) != {self.code}):
-            raise DataError(f"it holds no {self.name.replace('/', ' of ')}")
+            raise DataError(f"it contains no {self.name.replace('/', ' of ')}")
         return rows
 
     def merge(self, held: pd.DataFrame, rows: pd.DataFrame, fetched: datetime) -> pd.DataFrame:
@@ -99,7 +102,7 @@ class Members(Offer):
         return Query(FILE_SERVER, f"{_FILES}/cons/{self.code}cons.xls")
 
     def merge(self, held: pd.DataFrame, rows: pd.DataFrame, fetched: datetime) -> pd.DataFrame:
-        """Each week's first list is enough to stand for a review. A later one counts if it differs."""
+        """Add a list of members if it is the week's first, or differs from the week's last."""
         day = rows["date"].max()
         monday = day - pd.Timedelta(days=day.day_of_week)
         week = held[(held["index_code"] == self.code) & held["date"].between(monday, day)]
@@ -118,7 +121,10 @@ class Industries(Offer):
         return None
 
     def merge(self, held: pd.DataFrame, rows: pd.DataFrame, fetched: datetime) -> pd.DataFrame:
-        """The first file applies to all dates. A later change counts from the day it was seen, so the past stands."""
+        """Add a file of industries.
+
+        The first applies to all dates. A later change counts from the day it was seen, so the past stands.
+        """
         if held.empty:
             return rows
         day = pd.Timestamp(fetched.date())

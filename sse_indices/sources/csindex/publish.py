@@ -22,22 +22,22 @@ def publish(archive: Archive, folder: Path) -> list[str]:
         offers = [offer for offer in known if offer.table is table]
         # Unlike the published table, this one may have a total return whose price level has yet to come.
         working = archive.home / f"{table.name}.parquet"
-        rows = held = _held(archive, working, table, offers)
+        rows = before = _table_so_far(archive, working, table, offers)
         for offer in offers:
             rows, unusable = _take_in(archive, offer, rows)
             faults += unusable
-        if rows is not held:
+        if rows is not before:
             rows = table.conform(rows).sort_values(list(table.key))
             write_atomically(working, rows.to_parquet(index=False))
         whole = rows.dropna(subset=[column.name for column in table.columns if not column.optional])
-        if not whole.empty and (rows is not held or not (folder / f"{table.name}.csv").exists()):
+        if not whole.empty and (rows is not before or not (folder / f"{table.name}.csv").exists()):
             write_tables({table.name: whole}, folder)
         archive.save_state()
     return faults
 
 
-def _held(archive: Archive, working: Path, table: Table, offers: list[Offer]) -> pd.DataFrame:
-    """The table so far. If it or the note of what is in it is lost, every file is read again."""
+def _table_so_far(archive: Archive, working: Path, table: Table, offers: list[Offer]) -> pd.DataFrame:
+    """Return the table as last saved. If it or its record is lost, every file will be read again."""
     records = [archive.state.records[offer.name] for offer in offers]
     if any(record.read_through for record in records):
         try:

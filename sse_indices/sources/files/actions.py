@@ -30,7 +30,7 @@ _ANNUAL_DAYS = 182
 
 
 def merge_actions(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Fault]]:
-    """The good rows, and the faults and odd rows. An ex-date with a fault is left out whole."""
+    """Merge all files' actions, and return the good rows and the faults. An ex-date with a fault is left out whole."""
     unreadable = _unmended(frame[frame["fault"].notna()], frame[frame["fault"].isna()])
     frame = frame[frame["fault"].isna()].sort_values([*_KEY, *_DIVIDEND], kind="stable", ignore_index=True)
     pays, offers = frame[_DIVIDEND].ne(0).any(axis=1), frame["rights"].fillna(0) != 0
@@ -146,7 +146,7 @@ def _rivals(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _likeliest_first(rows: pd.DataFrame) -> pd.DataFrame:
-    """Of the periods that one payment is listed under: the year just ended, or else the last quarter."""
+    """Sort the rows of one payment by how likely their period is: the year just ended, else the last quarter."""
     period = rows["period_end"]
     wait = (rows["announce_date"].fillna(rows["ex_date"]) - period).dt.days
     order = pd.DataFrame(

@@ -82,7 +82,7 @@ class Batch:
         return frame[self.live]
 
     def spread(self, values: pd.Series) -> NDArray[np.float64]:
-        """Numbers that were worked out from `frame`, as a column of the whole batch."""
+        """Turn numbers that were worked out from `frame` into a column of the whole batch."""
         return values.reindex(range(len(self._rows))).to_numpy(dtype=np.float64)
 
     def starts(self, name: str, prefix: str) -> Mask:
@@ -110,7 +110,7 @@ class Batch:
         self._columns[name] = self._columns[source]
 
     def fall_back(self, name: str, source: str) -> None:
-        """Where `name` is empty, take `source`."""
+        """Fill the empty cells of the column `name` from the column `source`."""
         if source in self:
             empty = self.empty(name)
             self.put(name, self[source], empty)
@@ -126,7 +126,7 @@ class Batch:
             self._add_problems(name, where, problems)
 
     def refuse(self, name: str, where: Mask, cause: str, showing: str | None = None) -> None:
-        """The rows `where` are faults of any table that takes the column `name` from them.
+        """Mark the cells `where` of the column `name` as faulty, for any table that takes that column.
 
         The cause ends with the row's value in the column `showing`.
         """

@@ -36,7 +36,7 @@ class CacheError(Exception):
 
 
 class Cache:
-    """With `read_only`, what is new goes to a temporary folder that lasts as long as this object."""
+    """The folder of parsed files. With `read_only`, what is new goes to a temporary folder."""
 
     def __init__(self, folder: Path, read_only: bool = False) -> None:
         # Hidden, so that a cache inside a data folder is not taken for data.
@@ -49,7 +49,7 @@ class Cache:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """One process writes at a time. The system frees the lock of one that is killed."""
+        """Take the lock that lets one process write at a time. The system frees it if that one is killed."""
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             with self._lock:

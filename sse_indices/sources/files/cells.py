@@ -51,7 +51,7 @@ def plain(text: str) -> str:
 
 
 def as_text(cells: pa.Array) -> pa.Array:
-    """Typed cells as the text that would show them. In a typed column NaN is how pandas writes a gap."""
+    """Convert typed cells to text. NaN becomes empty, since that is how pandas writes a gap."""
     if pa.types.is_dictionary(cells.type):
         cells = cells.dictionary_decode()
     if pa.types.is_floating(cells.type):
@@ -97,7 +97,7 @@ def parse_text(text: str) -> str | None:
 
 @lru_cache(maxsize=1 << 14)
 def parse_name(text: str) -> str | None:
-    """ST status is read from names, so their letters must be plain and none may be lost."""
+    """Parse a name into plain letters, and refuse a damaged one: ST status is read from it."""
     name = parse_text(" ".join(unicodedata.normalize("NFKC", text).split()))
     if name and ("??" in name or name.startswith("#") or name.lower() == "nan"):
         raise ValueError("is not a name; export the file again as UTF-8, with values in place of formulas")

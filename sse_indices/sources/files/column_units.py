@@ -32,7 +32,7 @@ class ColumnUnits:
         return field.is_stated or bool(self._heading(field).remarks)
 
     def heed_remark(self, row: int, text: str, is_title: bool) -> None:
-        """A title such as 单位：万元 applies to the columns that state no unit. Anything vaguer is refused."""
+        """Apply a title such as 单位：万元 to the columns that state no unit. Anything vaguer is refused."""
         units = set(_UNIT.findall(text.lower()))
         for field in self._fields:
             known = UNITS[field.measure]
@@ -49,7 +49,10 @@ class ColumnUnits:
             self._notes.add(f"{field.name} was read in {stated[0]}, as the title says")
 
     def heed_captions(self, row: int, cells: Mapping[int, str], may_change: bool) -> None:
-        """A unit right under the header applies, unless one is stated already. Further down it must agree."""
+        """Apply the units in a row right under the header, unless the column states its own.
+
+        A row further down must agree with the units in use.
+        """
         for field in self._fields:
             text, known = plain(cells[self._match.positions[field.name]]), UNITS[field.measure]
             if "复权" in text and text.count("复权") > text.count("不复权"):

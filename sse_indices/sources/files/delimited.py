@@ -43,7 +43,7 @@ class Addition(NamedTuple):
 
 
 class DelimitedSheet:
-    """With an `addition`, the sheet is only the file's header and those rows, under their true numbers."""
+    """A text file as a sheet. With an `addition`, it has only the header and those rows, under their true numbers."""
 
     name = ""
 
@@ -141,7 +141,7 @@ class DelimitedSheet:
 
 
 def _delimiter_of_rows(lines: list[str], delimiter: str, width: int) -> str:
-    """TDX puts tabs in its header, whichever delimiter was chosen for the rows."""
+    """Return the rows' delimiter. TDX puts tabs in its header, whichever was chosen for the rows."""
     lines = [line for line in lines if line.strip(" ,;\n")]
     if delimiter == "\t" and lines and not any(delimiter in line for line in lines):
         return next((other for other in ",; " if lines[0].strip().count(other) == width - 1), delimiter)
@@ -164,7 +164,7 @@ def _whole_rows(text: IO[str]) -> str:
 
 
 def _width(header: Header, chunk: str, delimiter: str) -> int:
-    """Cells in a row. A delimiter may end the header and not the rows, or all rows and not the header."""
+    """Return how many cells a row has. A delimiter may end only the header, or only the rows."""
     named = max(at for at, cell in enumerate(header.cells) if cell.strip()) + 1
     lines = chunk[: 1 << 16].split("\n")[:-1][:HEAD_ROWS]
     rows = [cells for line in lines if any(cells := _split(line, delimiter))]
@@ -188,7 +188,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 def _regular(
     chunk: str, lines: int, delimiter: str, width: int, wanted: Collection[int]
 ) -> dict[int, pa.Array] | None:
-    """The fast way, for a chunk in which each line is one whole row."""
+    """Parse a chunk quickly with Arrow. Return None unless each line is one whole row."""
     if '"' in chunk and (chunk.count('"') % 2 or f'{delimiter} "' in chunk):
         return None
     names = [str(at) for at in wanted]

@@ -35,7 +35,7 @@ def _differ(rows: pd.DataFrame, others: pd.DataFrame, counts: list[str]) -> Mask
 
 
 def with_daily_rows(stated: pd.DataFrame, daily: pd.DataFrame) -> pd.DataFrame:
-    """A table's own rows know more than bars do, so bars add only what lies before or after them."""
+    """Add the changes that daily bars show, but only before or after a stock's rows in `stated`."""
     daily = change_points(daily.sort_values(_STOCK_DAY, ignore_index=True))
     first, last = (
         stated.drop_duplicates("code", keep=end)
@@ -62,7 +62,7 @@ def with_daily_rows(stated: pd.DataFrame, daily: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_equity(reports: pd.DataFrame, balances: pd.DataFrame) -> pd.DataFrame:
-    """Each report without equity takes it from the period's latest balance sheet that was public by then."""
+    """Fill in a report's missing equity from the period's latest balance sheet that was public by then."""
     wanting = reports.loc[reports["equity"].isna(), list(FINANCIALS.key)].reset_index(names="at")
     pairs = wanting.merge(
         balances.dropna(subset="equity"), on=["code", "period_end"], suffixes=("_report", "")
@@ -73,7 +73,7 @@ def with_equity(reports: pd.DataFrame, balances: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_report_dates(reports: pd.DataFrame, dates: pd.DataFrame) -> pd.DataFrame:
-    """A report with no date takes its period's, unless a dated report of that day is there already."""
+    """Give a report with no date its period's, unless a report of that day is there already."""
     period = ["code", "period_end"]
     found = reports[period].merge(dates, how="left", on=period)["announce_date"].set_axis(reports.index)
     dated = reports.assign(announce_date=reports["announce_date"].fillna(found))
@@ -81,7 +81,10 @@ def _with_report_dates(reports: pd.DataFrame, dates: pd.DataFrame) -> pd.DataFra
 
 
 def _with_free_floats(shares: pd.DataFrame, floats: pd.DataFrame) -> pd.DataFrame:
-    """A row for each change of either. A free float that `shares` states itself stands."""
+    """Merge free floats into `shares`, with a row for each change of either.
+
+    A free float that `shares` states itself stands.
+    """
     days = pd.concat([shares[_STOCK_DAY], floats[_STOCK_DAY]]).drop_duplicates().sort_values("start_date")
     counts, free = (
         pd.merge_asof(days, rows.sort_values("start_date"), on="start_date", by="code")
@@ -97,14 +100,14 @@ def _with_provinces(securities: pd.DataFrame, registrations: pd.DataFrame) -> pd
 
 
 def _with_stand_ins(stated: pd.DataFrame, stand_ins: pd.DataFrame) -> pd.DataFrame:
-    """Stand-ins count for a stock only until its first row of the table's own."""
+    """Add each stock's stand-in rows from before its first row in `stated`."""
     first = stated.groupby("code")["start_date"].min().reindex(stand_ins["code"]).set_axis(stand_ins.index)
     added = stand_ins[~(stand_ins["start_date"] >= first)]
     return pd.concat([stated, added[stated.columns]]).sort_values(_STOCK_DAY, ignore_index=True)
 
 
 def _names_from_flags(flags: pd.DataFrame, securities: pd.DataFrame | None) -> pd.DataFrame:
-    """The master's name, which is today's, with or without ST before it. With no master the code serves."""
+    """Make names from daily ST flags: today's name, or else the code, with or without ST before it."""
     spells = change_points(flags.sort_values(_STOCK_DAY, ignore_index=True))
     stem = spells["code"].str[:6]
     if securities is not None:

@@ -28,7 +28,7 @@ def as_odd_row(fault: Fault, outcome: str) -> OddRow:
 
 
 def row_fault(table: str, row: dict[Any, Any], cause: str) -> Fault:
-    """The fault of a row that has a place and a row number. The cause comes to name the row's stock."""
+    """Return the fault of a row that has a place and a row number, with its stock named in the cause."""
     code = row.get("code") if isinstance(row.get("code"), str) else None
     days = [row[name] for name in _FIRST_DAYS if pd.notna(row.get(name))]
     day = min(days) if days else row.get("period_end")

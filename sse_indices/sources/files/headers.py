@@ -75,7 +75,7 @@ class Heading:
 
 
 def whole(text: str) -> str:
-    """A heading with its remarks, as a mapping names it. The mark keeps it apart from squeezed names."""
+    """Return the key by which a mapping finds a heading: its whole text, after an = that marks it so."""
     return "=" + " ".join(plain(text[:200]).lower().split())
 
 

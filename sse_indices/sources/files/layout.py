@@ -64,7 +64,7 @@ _ENOUGH_COLUMNS = 3
 
 
 def _positions(headings: Sequence[Heading]) -> dict[str, list[int]]:
-    """Where each name stands in a row."""
+    """Return the positions of the columns that go by each name."""
     columns: dict[str, list[int]] = {}
     for at, heading in enumerate(headings):
         for name in (*heading.names, whole(heading.text)):

@@ -38,7 +38,7 @@ class MappedLayout:
 
     @property
     def is_certain(self) -> bool:
-        """Whether it names its files, so that one which it cannot read is a fault."""
+        """Whether the mapping names its files, so that one which it cannot read is a fault."""
         return bool(self.mapping.files or self.mapping.query)
 
     def applies_to(self, file: DataFile) -> bool:
@@ -54,7 +54,7 @@ def layout_name(mapping: ColumnMapping) -> str:
 
 
 def mapped_layouts(mappings: Sequence[ColumnMapping]) -> list[MappedLayout]:
-    """Raises UsageError for a table, column or unit that does not exist."""
+    """Make a layout of each mapping. Raises UsageError for a table, column or unit that does not exist."""
     layouts = []
     for number, mapping in enumerate(mappings, 1):
         try:
@@ -70,7 +70,7 @@ def mapped_layouts(mappings: Sequence[ColumnMapping]) -> list[MappedLayout]:
 
 
 def mappings_for(file: DataFile, layouts: Sequence[MappedLayout]) -> list[MappedLayout]:
-    """Those that may read the file. If any names it, only those that do."""
+    """Return the mappings that may read the file. If any names it, only those that do."""
     applying = [layout for layout in layouts if layout.applies_to(file)]
     return [layout for layout in applying if layout.is_certain] or applying
 

@@ -56,7 +56,7 @@ def winners(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def merge(table: Table, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Fault]]:
-    """The good rows, and the faults and odd rows."""
+    """Merge a reference table's rows from all files. Return the good rows, and the faults and odd rows."""
     frame, name = winners(table, frame), FEEDS.get(table.name, table.name)
     unreadable = frame["fault"].notna()
     if not (unreadable | frame["conflict"]).any():
@@ -76,7 +76,7 @@ def merge(table: Table, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Fault]]
 
 
 def _settle_names(table: Table, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Fault]]:
-    """The rules read only ST status from a name, so of two names that agree on it either will do."""
+    """Of two conflicting names that agree on ST status, keep the later: the rules read nothing else."""
     rivals = frame[frame["conflict"]]
     status = rivals["name"].str.contains(ST_PATTERN).astype("Int8").mask(rivals["fault"].notna(), -1)
     others = [name for name in table.names if name != "name"]
@@ -92,7 +92,7 @@ def _settle_names(table: Table, frame: pd.DataFrame) -> tuple[pd.DataFrame, list
 
 
 def merge_prices(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Fault], dict[str, str]]:
-    """The good rows, the faults, and each day's digest."""
+    """Merge bars from all files. Return the good rows, the faults, and each day's digest."""
     frame = _settle_empty_volumes(winners(PRICES, frame))
     unreadable = frame["fault"].notna()
     bad = unreadable | frame["conflict"]
@@ -111,7 +111,7 @@ def merge_prices(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Fault], dict[s
 
 
 def _settle_empty_volumes(frame: pd.DataFrame) -> pd.DataFrame:
-    """A bar with no volume is a halted day if its price stands still. If it moves, the volume was lost."""
+    """Read an empty volume as a halt if the close stands still, and as a fault if it moves."""
     unstated = frame["volume"].isna() & frame["fault"].isna()
     if not unstated.any():
         return frame
@@ -177,7 +177,7 @@ def row_hashes(frame: pd.DataFrame, columns: Sequence[str]) -> NDArray[np.uint64
 
 
 def _day_digests(frame: pd.DataFrame) -> dict[str, str]:
-    """A sum of row hashes: it depends on the day's content, and not on where any row lies."""
+    """Return a digest of each day's rows, which does not depend on their order or their files."""
     if frame.empty:
         return {}
     dates = frame["date"].to_numpy()

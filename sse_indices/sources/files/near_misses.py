@@ -157,7 +157,7 @@ def _candidates(field: Field, headings: Sequence[Heading]) -> list[Heading]:
 def _proposal(
     table: Table, headings: Sequence[Heading], file: DataFile, in_name: Collection[str]
 ) -> str | None:
-    """A column is filled in only where one heading alone suggests it. Units are never guessed."""
+    """Write a mapping for the settings, with the columns that one heading alone suggests. Units are never guessed."""
     fields = fields_of(table)
     found = {field.name: _candidates(field, headings) for field in fields}
     # A heading that is some column's only candidate is no candidate for a column that has several.
@@ -206,5 +206,5 @@ def _proposal(
 
 
 def _quoted(text: str) -> str:
-    """JSON's quoting is also TOML's."""
+    """Quote text for TOML, whose quoting is also JSON's."""
     return json.dumps(text.encode(errors="backslashreplace").decode(), ensure_ascii=False)

@@ -30,7 +30,7 @@ _SWAP = str.maketrans(".,", ",.")
 
 
 def _proof(point: str, group: str) -> str:
-    """Numbers that can be read only with `point` as the decimal mark."""
+    """Return a pattern for the numbers that can be read only with `point` as the decimal mark."""
     point, group = re.escape(point), re.escape(group)
     decimals = rf"(0|\d{{4,}}){point}\d+|\d+{point}(\d\d?|\d{{4,}})"
     grouped = rf"\d{{1,3}}([{group}{_SPACES}]\d{{3}})+{point}\d+|\d{{1,3}}({group}\d{{3}}){{2,}}"
@@ -81,7 +81,7 @@ class NumberStyle:
         return Parsed(values, problems)
 
     def _parse_regular(self, cells: pa.Array, power: int) -> pa.Array | None:
-        """The whole column at once, or None if some cell needs a closer look."""
+        """Parse the whole column at once, or return None if some cell needs a closer look."""
         values = None
         if not power and pa.types.is_float64(cells.type):
             values = pc.if_else(pc.is_nan(cells), None, cells) if pc.any(pc.is_nan(cells)).as_py() else cells

@@ -24,7 +24,7 @@ _PROOFS = {
 
 
 def give_bars(batch: Batch) -> None:
-    """A stock's bars are prices, and an index's are official levels."""
+    """Add stocks' bars to `prices`, and indices' bars to `official_levels`."""
     index = batch.starts("code", INDEX)
     if index.any():
         batch.put("index_code", pc.utf8_ltrim(batch["code"], INDEX))

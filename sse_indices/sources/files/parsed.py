@@ -62,7 +62,10 @@ class ParsedFile:
         return kept
 
     def _parse_addition(self, last: Record) -> Record | None:
-        """The rows after the piece `last`, if they read alone just as they would in the whole file."""
+        """Parse only the rows after the piece `last`.
+
+        Return None if they might read otherwise within the whole file.
+        """
         if not last["habits"] or self.file.size - last["size"] > _LARGEST_ADDITION:
             return None
         piece = self._parse(self.key, Addition(last["header_lines"], last["size"], last["lines"]))
@@ -146,7 +149,11 @@ def sheets_of(pieces: Sequence[Record]) -> list[Record]:
 
 
 def _can_grow(account: Account) -> bool:
-    """A fault that names no stock, such as a last row cut short, may read otherwise once more rows follow."""
+    """Whether rows added to the file can be parsed on their own.
+
+    Not after a fault that names no stock, such as a last row cut short: it may read otherwise once more rows
+    follow.
+    """
     faults = account.tally.faults.values()
     return not account.tally.unlisted and all(fault.code or isinstance(fault, OddRow) for fault in faults)
 

@@ -55,7 +55,7 @@ class Positions:
 
 
 def positions_of(given: str | PathLike[str] | Mapping[str, float] | pd.Series) -> Positions:
-    """From a file, or from shares by code."""
+    """Return a fund's positions from a file, or from shares by code."""
     if isinstance(given, str | PathLike):
         return read_positions(Path(given).expanduser())
     if not isinstance(given, Mapping | pd.Series):
@@ -75,7 +75,7 @@ def positions_of(given: str | PathLike[str] | Mapping[str, float] | pd.Series) -
 
 
 def read_positions(path: Path) -> Positions:
-    """CSV, Excel or Parquet, read as the input tables are. What is no Shanghai A share is left out, with a note."""
+    """Read positions from CSV, Excel or Parquet. What is no Shanghai A share is left out, with a note."""
     if not path.is_file():
         raise UsageError(f"The holdings file {path} {'is a folder' if path.is_dir() else 'does not exist'}.")
     rows: list[dict[str, Any]] = []
@@ -117,7 +117,7 @@ def _unread(sheet: Account) -> list[Fault]:
 
 
 def _repeated(rows: list[dict[str, Any]]) -> list[Fault]:
-    """A stock's rows add up only across accounts. Otherwise a second row may as well be a copy."""
+    """Return a fault for each stock listed twice in one account, since the second row may be a copy."""
     firsts: dict[tuple[str, str | None], dict[str, Any]] = {}
     faults = []
     for row in rows:
@@ -130,7 +130,7 @@ def _repeated(rows: list[dict[str, Any]]) -> list[Fault]:
 
 
 def _fractions(rows: list[dict[str, Any]]) -> list[Fault]:
-    """The reader rounds counts, but here a fraction means a wrong unit, or weights in place of shares."""
+    """Return a fault for each fractional count, which means a wrong unit, or weights in place of shares."""
     return [
         Fault(row["place"], row["row"], f"shares {text} is not a whole number; give single shares")
         for row in rows

@@ -48,7 +48,7 @@ PROVINCES = frozenset(_PROVINCE_OF.values())
 
 
 def parse_province(text: str) -> str | None:
-    """A place that is not known stays as written."""
+    """Return the province's short Chinese name. A place that is not known stays as written."""
     name = parse_name(text)
     if name is None:
         return None

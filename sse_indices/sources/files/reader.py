@@ -158,16 +158,16 @@ def _read_sheet(
 
 
 def _as_one(blocks: Iterator[Block]) -> Iterator[Block]:
-    held: list[Block] = []
+    gathered: list[Block] = []
     for block in blocks:
-        held.append(block)
-        limits.check_count("rows", sum(len(block.rows) for block in held), limits.REFERENCE_ROWS)
-    if held:
-        yield Block.joined(held)
+        gathered.append(block)
+        limits.check_count("rows", sum(len(block.rows) for block in gathered), limits.REFERENCE_ROWS)
+    if gathered:
+        yield Block.joined(gathered)
 
 
 def _note_absent_columns(match: Match, tally: Tally) -> None:
-    """A misspelt optional column must not vanish without a word."""
+    """Note the optional columns that are absent while others went unused: one may be misspelt."""
     absent = [f.name for f in match.layout.fields if f.optional and f.name not in match.positions]
     unused = [shorten(name, 20) for name in match.unused if not _NOT_NEEDED.fullmatch(name)]
     if match.layout.table and absent and unused:
@@ -200,7 +200,7 @@ def _recognise(file: DataFile, sheet: Sheet, mappings: Sequence[MappedLayout]) -
 
 
 def _code_in_title(header: Header) -> str | None:
-    """TDX opens its export with the code, the name and the period."""
+    """Return the stock's code from the title line with which TDX opens its export."""
     found = _TDX_TITLE.match(" ".join(header.above[0])) if header.above else None
     return found[1] if found else None
 

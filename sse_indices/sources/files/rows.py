@@ -99,9 +99,9 @@ class RowReader:
         return batch
 
     def _account_for(self, row: int, line: list[str], cause: str, batch: Batch, is_last: bool) -> None:
-        """A line with the wrong number of cells is its stock's fault, unless other stocks' rows may be lost.
+        """Record the fault of a line with the wrong number of cells: its stock's, or else the whole file's.
 
-        They may be if it ends the file, which may be cut short, or if it is long enough to be two rows.
+        It is the file's if other stocks' rows may be lost: if it ends the file, or is long enough to be two rows.
         """
         layout = self._match.layout
         key = {
@@ -144,7 +144,7 @@ class RowReader:
         return parse_each(cells, field.text_parser, pa.string())
 
     def _set_aside(self, batch: Batch, block: Block) -> None:
-        """Empty rows, remarks and repeated headers. None of them has a readable code or date."""
+        """Skip empty rows, remarks and repeated headers. None of them has a readable code or date."""
         keys = [f.name for f in self._fields if f.kind in (Kind.CODE, Kind.DATE)]
         keys = keys or [self._fields[0].name]
         if any(batch[name].null_count == 0 for name in keys):
@@ -163,14 +163,14 @@ class RowReader:
         batch.skip(aside, None)
 
     def _is_caption(self, line: dict[int, str]) -> bool:
-        """A row that explains the header: the columns' Chinese names, or their units."""
+        """Whether the row explains the header, with the columns' Chinese names or their units."""
         codes = (
             self._match.positions[f.name] for f in self._fields if f.kind in (Kind.CODE, Kind.INDEX_CODE)
         )
         return any(_CAPTION.fullmatch(plain(line[at])) for at in codes) and not self._is_header(line)
 
     def _is_header(self, line: dict[int, str]) -> bool:
-        """The same columns again, as in files joined end to end, or in a second language."""
+        """Whether the row repeats the header, as in files joined end to end, or in a second language."""
         for field in self._fields:
             at = self._match.positions[field.name]
             again, first = heading(line[at]), self._match.headings[at]

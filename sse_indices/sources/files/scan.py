@@ -53,7 +53,7 @@ class DataFile:
         return next((name for name in names if name in TABLES), None)
 
     def hinted_table(self, sheet: str = "") -> str | None:
-        """The same, or the table in a name such as `holidays-2027`, or the data folder's own name."""
+        """The claimed table, or else one that is part of a name (`holidays-2027`) or names the data folder."""
         names = [f"_{_plain(name)}_" for name in (sheet, self.stem)]
         hints = [table for name in names for table in TABLES if f"_{table}_" in name]
         hints += [table for table in TABLES if table == _plain(self.parts[0])]

@@ -49,7 +49,7 @@ class Sheet(Protocol):
     notes: list[str]
 
     def headers(self) -> Iterator[Header]:
-        """Candidates, from the top."""
+        """Yield the rows that may be the header, from the top."""
 
     def blocks(self, header: Header, wanted: Collection[int]) -> Iterator[Block]:
         """All that lies below `header`."""

@@ -42,7 +42,7 @@ _THREADS = 2
 
 @cache
 def _reader_version() -> str:
-    """Any change to the readers or the tables makes the cache stale."""
+    """Return a digest of the readers' and the tables' code, so that any change makes the cache stale."""
     sources = [*sorted(Path(__file__).parent.rglob("*.py")), Path(tables.__file__)]
     return digest(*(source.read_bytes() for source in sources))
 
@@ -126,7 +126,7 @@ class Staging:
         return sheets_of(self.records[key]["pieces"])
 
     def _plan(self, keys: Sequence[str], files: Sequence[DataFile]) -> list[Part]:
-        """Every part, each after those that feed it."""
+        """Return the parts to merge, each after those that feed it."""
         parts: dict[tuple[str, int | None], Part] = {}
         for key, file in zip(keys, files, strict=True):
             for piece in self.records[key]["pieces"]:

@@ -23,7 +23,7 @@ from sse_indices.model.tables import (
 
 
 def _part_of(table: Table, name: str, description: str, *columns: str, key: tuple[str, ...] = ()) -> Table:
-    """The table's key and some of its columns, or all of them."""
+    """Declare a stream with the table's key and the named columns, or all of them."""
     kept = (column for column in table.columns if not columns or column.name in (*table.key, *columns))
     return Table(name, description, tuple(kept), key=key or table.key)
 

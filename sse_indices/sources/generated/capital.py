@@ -43,18 +43,18 @@ class Capital:
         )
         stakes = np.array([free, rest * ~young, rest * young, parent, abroad])
         price = np.clip(12 * np.exp(streams.normal("price", 0.6)), 5, 80)
-        self._held = np.round(stakes / stakes.sum(axis=0) * companies.value / price)
+        self._stakes = np.round(stakes / stakes.sum(axis=0) * companies.value / price)
         self._paid_early = np.zeros(streams.companies)
         self._pays_interim = streams.happens("pays interim", 0.1)
         self._record(np.ones(streams.companies, dtype=bool), companies.list_date)
 
     @property
     def total(self) -> np.ndarray:
-        return np.asarray(self._held.sum(axis=0))
+        return np.asarray(self._stakes.sum(axis=0))
 
     @property
     def free(self) -> np.ndarray:
-        return np.array(self._held[_FREE])
+        return np.array(self._stakes[_FREE])
 
     def tell(
         self,
@@ -81,11 +81,11 @@ class Capital:
         self._offer_rights(streams, active & (this.profit > 0), value / self.total)
 
     def _unlock(self, streams: RandomStreams, active: np.ndarray) -> None:
-        who = active & (self._held[_LOCKED] > 0) & (self._companies.list_year < streams.year - 1)
+        who = active & (self._stakes[_LOCKED] > 0) & (self._companies.list_year < streams.year - 1)
         who &= streams.happens("unlock", 0.5) & ~self._steady
-        freed = self._held[_LOCKED] * who
+        freed = self._stakes[_LOCKED] * who
         sold = np.round(freed * streams.uniform("sold", 0.1, 0.6))
-        self._held[[_FREE, _STRATEGIC, _LOCKED]] += [sold, freed - sold, -freed]
+        self._stakes[[_FREE, _STRATEGIC, _LOCKED]] += [sold, freed - sold, -freed]
         self._record(who, streams.trading_day("unlock day", "01-05", "02-20"))
 
     def _place(
@@ -98,16 +98,16 @@ class Capital:
         last: str,
     ) -> None:
         placing = active & ~converting & streams.happens(f"{season} placement", 0.035) & ~self._steady
-        a_shares = self.total - self._held[_ABROAD]
+        a_shares = self.total - self._stakes[_ABROAD]
         size = streams.uniform(f"{season} size")
-        self._held[_LOCKED] += np.round(a_shares * (0.005 + self._largest_placement * size**2)) * placing
-        self._held[_FREE] += np.round(a_shares * (0.026 + 0.015 * size)) * (active & converting)
+        self._stakes[_LOCKED] += np.round(a_shares * (0.005 + self._largest_placement * size**2)) * placing
+        self._stakes[_FREE] += np.round(a_shares * (0.026 + 0.015 * size)) * (active & converting)
         self._record(placing | (active & converting), streams.trading_day(f"{season} day", first, last))
 
     def _distribute(
         self, streams: RandomStreams, active: np.ndarray, price: np.ndarray, last: Results
     ) -> None:
-        """Last year's final dividend, and a bonus issue where the price has grown high."""
+        """Pay last year's final dividend, with a bonus issue where the price has grown high."""
         owed = np.maximum(last.dividend - self._paid_early, 0) / self.total
         cash = np.round(np.minimum(owed, 0.3 * price), 3)
         issuing = active & streams.happens("bonus", np.select([price > 60, price > 10], [0.5, 0.09], 0))
@@ -117,7 +117,7 @@ class Capital:
         announced = np.where(bare, NO_DATE, last.public)
         period = np.where(bare, NO_DATE, on(streams.year - 1, "12-31"))
         self._act(streams, active & (cash + bonus > 0), ex_date, announced, period, cash=cash, bonus=bonus)
-        self._held = np.round(self._held * (1 + bonus))
+        self._stakes = np.round(self._stakes * (1 + bonus))
         self._record(
             issuing, np.where(streams.happens("late feed", 0.12), streams.later(ex_date, 1), ex_date)
         )
@@ -128,7 +128,7 @@ class Capital:
         ex_date = streams.trading_day("rights day", "11-10", "12-20")
         announced = streams.later(ex_date, -_NOTICE_DAYS)
         self._act(streams, who, ex_date, announced, NO_DATE, rights=rights, price=np.round(0.45 * price, 2))
-        self._held = np.round(self._held * (1 + rights))
+        self._stakes = np.round(self._stakes * (1 + rights))
         self._record(who, ex_date)
 
     def _act(
@@ -171,7 +171,7 @@ class Capital:
             who,
             start_date=day,
             total_shares=self.total,
-            a_shares=self.total - self._held[_ABROAD],
-            negotiable_shares=self._held[_FREE] + self._held[_STRATEGIC],
-            free_float_shares=self._held[_FREE],
+            a_shares=self.total - self._stakes[_ABROAD],
+            negotiable_shares=self._stakes[_FREE] + self._stakes[_STRATEGIC],
+            free_float_shares=self._stakes[_FREE],
         )

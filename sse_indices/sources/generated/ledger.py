@@ -15,7 +15,7 @@ class Ledger:
         self._batches: dict[str, list[dict[str, np.ndarray]]] = defaultdict(list)
 
     def add(self, table: str, who: np.ndarray, **columns: object) -> None:
-        """A row for each company in the mask `who`. A column is one value, or one for every company."""
+        """Add a row for each company in the mask `who`. A column is one value, or one for every company."""
         batch = {
             name: np.broadcast_to(np.asarray(values), who.shape)[who] for name, values in columns.items()
         }

@@ -102,7 +102,7 @@ class LifeCycle:
         self._troubled_until[who] = streams.year
 
     def _fail(self, streams: RandomStreams, who: np.ndarray) -> None:
-        """A warning, a suspension from listing, fifteen last days of trading, and the end."""
+        """Take companies through an ST warning, a suspension from listing, fifteen last days and delisting."""
         first = streams.trading_day("failure day", "04-20", "05-10")
         suspended, last_days, gone = (streams.later(first, days) for days in (240, 360, 375))
         self._rename(who, first, "*ST" + self._companies.stem)

@@ -63,11 +63,11 @@ class RandomStreams:
         return self.uniform(topic) < odds
 
     def whole(self, topic: str, low: int, high: int) -> np.ndarray:
-        """From `low` to `high`, both included."""
+        """Draw whole numbers from `low` to `high`, both included."""
         return self.uniform(topic, low, high + 1).astype(int)
 
     def choice(self, topic: str, weights: list[float]) -> np.ndarray:
-        """Positions in `weights`."""
+        """Draw positions in `weights`, each as likely as its weight."""
         return np.searchsorted(np.cumsum(weights) / sum(weights), self.uniform(topic))
 
     def some(self, topic: str, among: np.ndarray, count: int = 1) -> np.ndarray:

@@ -100,7 +100,7 @@ class Simulator:
             yield PRICES.conform(exchange.trade(self._streams.during(year), days, self._openings[year]))
 
     def all_prices(self) -> pd.DataFrame:
-        """Copied into place year by year, so that a large market is never in memory twice."""
+        """Return all bars, copied into place year by year so that they are never in memory twice."""
         most, filled, codes = len(self._days) * self._streams.companies, 0, []
         columns = {c.name: np.empty(most, c.kind.dtype) for c in PRICES.columns if c.name != "code"}
         for bars in self.prices():

@@ -29,7 +29,7 @@ class Opening:
 
 
 def call_halts(streams: RandomStreams, ledger: Ledger, among: np.ndarray, long_ones: bool = True) -> None:
-    """A year's halts in trading. Some are `quoted`: they have bars of zero volume instead of none."""
+    """Add a year's halts in trading. Some are `quoted`: they have bars of zero volume instead of none."""
     first = streams.day("halt day", "01-15", "12-31")
     length = np.where(
         streams.happens("long halt", 0.05) & long_ones,

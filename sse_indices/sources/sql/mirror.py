@@ -113,7 +113,7 @@ def _no_rows(query: Query) -> pa.Table:
 
 
 def _write(path: Path, rows: pa.Table) -> None:
-    """Sorted, so that the same rows in another order leave the file untouched."""
+    """Write the rows sorted, so that the same rows in another order leave the file untouched."""
     buffer = pa.BufferOutputStream()
     pq.write_table(rows.sort_by([(name, "ascending") for name in rows.column_names]).combine_chunks(), buffer)
     write_atomically(path, buffer.getvalue().to_pybytes())

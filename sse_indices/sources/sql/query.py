@@ -47,7 +47,7 @@ _SORTS_BY_TIME = re.compile(r"\d{4}([-/.]?)\d\d\1\d\d")
 
 
 class Query:
-    """`day_column` is the column by which new days are told, or None if all rows are fetched each time."""
+    """One mapping's query. `day_column` tells new days, or is None if all rows are fetched each time."""
 
     def __init__(self, connection: Connection, mapping: ColumnMapping) -> None:
         self._connection, self.mapping = connection, mapping
@@ -72,7 +72,7 @@ class Query:
         return found
 
     def rows(self, start: date | None = None, end: date | None = None) -> Iterator[pa.Table]:
-        """Batches of text. With a day column they are those from `start` to `end`, in order of day."""
+        """Yield the rows in batches, as text. With a day column, those from `start` to `end`, in order of day."""
         statement = self._all
         if self.day_column and end:
             day: Any = column(self.day_column)
@@ -91,7 +91,7 @@ class Query:
             yield pa.table([_texts(cells) for cells in zip(*batch, strict=True)], names=self.columns)
 
     def _written_like(self, sample: object, day: date) -> object:
-        """Vendors keep days as dates, times, numbers or text. A bound of the same type lets an index serve."""
+        """Return `day` in the type of `sample` (date, time, number or text), so that the database can use its index."""
         if isinstance(sample, datetime):
             return datetime.combine(day, time(), ZoneInfo(TIMEZONE) if sample.tzinfo else None)
         if isinstance(sample, date):

@@ -38,7 +38,7 @@ class RefusedError(SourceError):
 
 
 class _TransientError(Exception):
-    """Worth another try. The waits add up to about half a minute."""
+    """A failure that is worth another try. The waits add up to about half a minute."""
 
     retries = 8
 
@@ -49,13 +49,13 @@ class _RateLimitError(_TransientError):
 
 
 class _UnexplainedError(_TransientError):
-    """The vendor gives the same codes for a bad query and for a passing fault of its own."""
+    """A failure whose code may mean either a bad query or a passing fault of the vendor's."""
 
     retries = 2
 
 
 class Client:
-    """Set up from TUSHARE_TOKEN, TUSHARE_URL and TUSHARE_TIMEOUT. No message of its own shows the token."""
+    """Calls Tushare, as TUSHARE_TOKEN, TUSHARE_URL and TUSHARE_TIMEOUT say. No message shows the token."""
 
     def __init__(self, progress: Callable[[str], None]) -> None:
         self._token = os.environ.get("TUSHARE_TOKEN", "").strip()
@@ -70,7 +70,7 @@ class Client:
         self._http.close()
 
     def query(self, endpoint: Endpoint, **params: str | int | date) -> pd.DataFrame:
-        """Every page of the answer. No rows is an answer; a failure is an error."""
+        """Return the rows of all pages of the answer, which may be none. A failure raises SourceError."""
         asked = _on_the_wire(params)
         pages: list[pd.DataFrame] = []
         paging: dict[str, int] = {}
@@ -154,7 +154,7 @@ class Client:
             data = reply["data"]
             return endpoint.frame(data["fields"], data["items"]), data.get("has_more")
         except (ValueError, KeyError, TypeError) as error:
-            cause = self._safe(error) if isinstance(error, ValueError) else "it holds no table"
+            cause = self._safe(error) if isinstance(error, ValueError) else "it contains no table"
         raise SourceError(f"Tushare's reply to {endpoint.name} cannot be read: {cause}.")
 
     def _refusal(self, endpoint: Endpoint, code: object, message: str) -> Exception:

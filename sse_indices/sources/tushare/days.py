@@ -29,7 +29,7 @@ _TOLERANCE_OUTSIDE_INDICES = 0.25
 
 
 class _Stocks(NamedTuple):
-    """Those that have a bar on a day, and those that have share counts."""
+    """The stocks that have a bar on a day, and those that have share counts."""
 
     traded: set[str]
     counted: set[str]
@@ -75,8 +75,8 @@ class Days:
     def download(self, end: date) -> list[str]:
         """Fetch the days that are not stored yet, and the last few again. Returns notes."""
         state = self._mirror.state
-        in_range, held = self._days[self._days <= pd.Timestamp(end)], pd.DatetimeIndex(state.days)
-        wanted = in_range.difference(held).union(in_range.intersection(held)[-_DAYS_READ_AGAIN:])
+        in_range, stored = self._days[self._days <= pd.Timestamp(end)], pd.DatetimeIndex(state.days)
+        wanted = in_range.difference(stored).union(in_range.intersection(stored)[-_DAYS_READ_AGAIN:])
         incomplete, empty_run = {}, 0
         for (year, _), numbered in groupby(
             enumerate(wanted), lambda n: (n[1].year, n[0] // _DAYS_A_CHECKPOINT)
@@ -94,7 +94,7 @@ class Days:
                     else:
                         fetched[day] = (bars, counts)
                         self._last_whole = {day: _Stocks.of(bars, counts)}
-                    past_the_last = bool(self._last_whole) and not (held > day).any()
+                    past_the_last = bool(self._last_whole) and not (stored > day).any()
                     empty_run = empty_run + 1 if bars.empty and past_the_last else 0
                     if empty_run == _EMPTY_DAYS:
                         break
@@ -102,7 +102,7 @@ class Days:
                 self._keep(year, fetched)
             if empty_run == _EMPTY_DAYS:
                 break
-        return self._notes + self._gaps({day: lack for day, lack in incomplete.items() if day not in held})
+        return self._notes + self._gaps({day: lack for day, lack in incomplete.items() if day not in stored})
 
     def _fetch(self, day: pd.Timestamp) -> tuple[pd.DataFrame, pd.DataFrame]:
         bars, counts = (
@@ -155,8 +155,8 @@ class Days:
         return set()
 
     def _whole_day_before(self, day: pd.Timestamp) -> _Stocks:
-        held = self._mirror.state.days
-        before = held[: bisect_left(held, f"{day:%Y-%m-%d}")][-1:]
+        stored = self._mirror.state.days
+        before = stored[: bisect_left(stored, f"{day:%Y-%m-%d}")][-1:]
         last = max([*map(pd.Timestamp, before), *self._last_whole], default=None)
         if last is None:
             return _Stocks(set(), set())

@@ -29,7 +29,7 @@ _LAPSES_AFTER = pd.Timedelta(days=365)
 
 
 def download_dividends(client: Client, mirror: Mirror, codes: list[str], as_of: date) -> list[str]:
-    """Each stock's history once. After that, only the stocks that have a new row or await one. Returns notes."""
+    """Fetch each stock's dividends once, and again when it has a new row or awaits one. Returns notes."""
     state, ex_dates = mirror.state, _recent_ex_dates(mirror, as_of)
     if state.dividends_checked:
         again = _with_news(client, mirror, codes, as_of) | set(_without_a_row(ex_dates, mirror)["ts_code"])
@@ -73,7 +73,7 @@ def _recent_ex_dates(mirror: Mirror, as_of: date) -> pd.DataFrame:
 
 
 def _without_a_row(ex_dates: pd.DataFrame, mirror: Mirror) -> pd.DataFrame:
-    """A row may be dated inside a halt, before the bar that shows it."""
+    """Return the ex-dates with no dividend row. One dated inside the halt before the bar counts."""
     paid = mirror.rows(DIVIDEND)
     paid = paid.loc[paid["div_proc"] == _IMPLEMENTED, ["ts_code", "ex_date"]]
     pairs = ex_dates.reset_index().merge(paid.rename(columns={"ex_date": "paid"}), on="ts_code")

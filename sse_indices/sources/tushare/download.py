@@ -72,7 +72,7 @@ def fetch(request: FetchRequest) -> list[str]:
 
 
 def _settle_start(state: State, start: date | None) -> date:
-    """Until something is published the latest wish counts. After that the history can only grow."""
+    """Return the first day to fetch. Once something is published, it can only move earlier."""
     wanted = str(start or state.start or DEFAULT_START)
     if state.published:
         wanted = min(wanted, state.start)
@@ -92,8 +92,8 @@ def _download(
     members: frozenset[str] | None,
     indices: Collection[str],
 ) -> list[str]:
-    last_held = date.fromisoformat(max(mirror.state.days, default=str(end)))
-    holidays, days = fetch_calendar(client, start, max(end, last_held))
+    last_stored = date.fromisoformat(max(mirror.state.days, default=str(end)))
+    holidays, days = fetch_calendar(client, start, max(end, last_stored))
     master, notes = fetch_master(client)
     if master.empty:
         raise SourceError("Tushare's list of stocks is empty. Try again later.")

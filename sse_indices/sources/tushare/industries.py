@@ -15,8 +15,8 @@ FALLBACK_DATE = pd.Timestamp("1900-01-01")
 
 def download_classes(client: Client, mirror: Mirror, codes: pd.Series) -> None:
     """Fetch new stocks' classes. The others keep theirs, since a change to an undated row would rewrite the past."""
-    held = mirror.rows(SHENWAN)
-    lacking = codes[~codes.isin(held["ts_code"])]
+    stored = mirror.rows(SHENWAN)
+    lacking = codes[~codes.isin(stored["ts_code"])]
     if lacking.empty:
         return
     # Delisted stocks are found only among the former members, which one reading is enough for.
@@ -27,7 +27,7 @@ def download_classes(client: Client, mirror: Mirror, codes: pd.Series) -> None:
 
 
 def to_industries(classes: pd.DataFrame) -> pd.DataFrame:
-    """The CSI group's four digits, then four of the Shenwan third level, which serves as the sub-industry."""
+    """Make `industries`: each code is the CSI group's four digits, then four of Shenwan's third level."""
     second, first = (classes[level].str.rstrip("Ⅱ").map(CSI_GROUP) for level in ("l2_name", "l1_name"))
     group = second.fillna(first).astype("str")
     detail = classes["l3_code"].str.extract(r"^\d\d(\d{4})", expand=False).fillna("0000")

@@ -31,10 +31,10 @@ def fetch_master(client: Client) -> tuple[pd.DataFrame, list[str]]:
 
 def download_names(client: Client, mirror: Mirror, master: pd.DataFrame, as_of: date) -> list[str]:
     """Fetch all changes of name. A query by date would drop the many old rows with no announcement date."""
-    held, fresh = mirror.rows(NAMECHANGE), a_shares(client.query(NAMECHANGE))
+    stored, fresh = mirror.rows(NAMECHANGE), a_shares(client.query(NAMECHANGE))
     if fresh.empty:
-        return [_carry_on_with(held, master)]
-    omitted = held[(held["start_date"] == _OMITTED_DAY) & held["ts_code"].isin(fresh["ts_code"])]
+        return [_carry_on_with(stored, master)]
+    omitted = stored[(stored["start_date"] == _OMITTED_DAY) & stored["ts_code"].isin(fresh["ts_code"])]
     if not (fresh["start_date"] == _OMITTED_DAY).any():
         mirror.replace(NAMECHANGE, ["ts_code"], [fresh, omitted])
         listed = master[(master["list_date"] <= _OMITTED_DAY) & ~(master["delist_date"] <= _OMITTED_DAY)]
@@ -46,13 +46,13 @@ def download_names(client: Client, mirror: Mirror, master: pd.DataFrame, as_of: 
     return []
 
 
-def _carry_on_with(held: pd.DataFrame, master: pd.DataFrame) -> str:
-    """The note for an empty answer. It is an error if an ST spell may be missed: that changes members."""
+def _carry_on_with(stored: pd.DataFrame, master: pd.DataFrame) -> str:
+    """Return a note that Tushare sent no names. Raises if an ST spell may be missed, which changes members."""
     empty = "Tushare's namechange has no rows"
     advice = "Nothing was written. Try again later."
-    if held.empty:
+    if stored.empty:
         raise SourceError(f"{empty}, so no stock's past ST spells would be known. {advice}")
-    last = held.dropna(subset="name").sort_values("start_date").groupby("ts_code")["name"].last()
+    last = stored.dropna(subset="name").sort_values("start_date").groupby("ts_code")["name"].last()
     listed = master[master["delist_date"].isna() & master["ts_code"].isin(last.index)].set_index("ts_code")
     now, before = (names.str.contains(_WARNING_MARK) for names in (listed["name"], last[listed.index]))
     if changed := list(listed.index[now != before]):
@@ -86,7 +86,7 @@ def to_securities(master: pd.DataFrame, companies: pd.DataFrame, spans: pd.DataF
 def to_names(
     changes: pd.DataFrame, securities: pd.DataFrame, warned_since: dict[str, str], today: str
 ) -> pd.DataFrame:
-    """A name applies until the next begins: the vendor's end dates overlap, and are ignored.
+    """Make `names`. A name applies until the next begins: the vendor's end dates overlap.
 
     A stock with no history has today's name from its listing, except for an ST mark. That counts from
     the day it was first seen, which is recorded in `warned_since`.

@@ -23,7 +23,10 @@ _STALE_AFTER = timedelta(days=30)
 
 @dataclass
 class State:
-    """Dates are ISO text. It is saved after the rows that it speaks of, so it never claims too much."""
+    """How far the download has got, with dates as ISO text.
+
+    It is saved after the rows that it speaks of, so it never claims too much.
+    """
 
     version: int = _VERSION
     start: str = ""

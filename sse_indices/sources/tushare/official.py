@@ -28,7 +28,7 @@ _FEWEST_MEMBERS, _SUM_TOLERANCE = 0.9, 0.01
 def download_official(
     client: Client, mirror: Mirror, start: date, as_of: date, indices: Collection[str] = ()
 ) -> list[str]:
-    """Levels go out without these figures, so any failure is a note. The next run carries on from it."""
+    """Fetch official levels and weights. A failure is only a note, since levels go out without them."""
     notes, wanted = [], [each.code for each in published.five_and(indices)]
     for endpoint, key, codes in (
         (
@@ -49,16 +49,16 @@ def download_official(
 def _download_index(
     client: Client, mirror: Mirror, endpoint: Endpoint, key: str, code: str, start: date, as_of: date
 ) -> None:
-    held, read = set(mirror.rows(endpoint)[key].unique()), mirror.state.read.setdefault(endpoint.name, {})
+    stored, read = set(mirror.rows(endpoint)[key].unique()), mirror.state.read.setdefault(endpoint.name, {})
     spellings = [code + suffix for suffix in _SUFFIXES]
     answered = (
         name
         for name in spellings
         if client.has_rows(endpoint, start_date=start, end_date=as_of, **{key: name})
     )
-    if not (spelling := next((name for name in spellings if name in held), None) or next(answered, None)):
+    if not (spelling := next((name for name in spellings if name in stored), None) or next(answered, None)):
         return
-    if spelling in held and spelling in read:
+    if spelling in stored and spelling in read:
         start = max(start, (date.fromisoformat(read[spelling]) - _OVERLAP).replace(day=1))
     # Weights were once daily, and more than a few months of them would pass the vendor's largest offset.
     months = list(pd.date_range(start, as_of, freq="ME").date) if endpoint is INDEX_WEIGHT else []
@@ -89,7 +89,7 @@ def to_official_levels(closes: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 
 
 def to_official_weights(weights: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """A snapshot keeps its own date, and is taken only if it is whole."""
+    """Make `official_weights` from the snapshots that are whole, with a note of the others."""
     rows = read_as("index_weight", weights, *OFFICIAL_WEIGHTS.names).round({"weight": 12})
     rows = rows.dropna().drop_duplicates(list(OFFICIAL_WEIGHTS.key))
     snapshots = rows.groupby(["index_code", "date"])["weight"]

@@ -41,7 +41,7 @@ def publish(folder: Path, mirror: Mirror, master: pd.DataFrame, holidays: pd.Dat
     last = {} if state.published else {SECURITIES.name: tables.pop(SECURITIES.name)}
     write_tables(tables, folder)
     for year in changed:
-        bars = _held(mirror, endpoints.DAILY, year)
+        bars = _stored_year(mirror, endpoints.DAILY, year)
         bars = bars[bars["ts_code"].isin(mirror.load(f"spans/{year}")["code"])]
         prices = PRICES.conform(to_prices(bars)).sort_values(list(PRICES.key))
         write_atomically(paths[year], prices.to_parquet(index=False))
@@ -51,17 +51,17 @@ def publish(folder: Path, mirror: Mirror, master: pd.DataFrame, holidays: pd.Dat
     return notes
 
 
-def _held(mirror: Mirror, endpoint: endpoints.Endpoint, year: int) -> pd.DataFrame:
+def _stored_year(mirror: Mirror, endpoint: endpoints.Endpoint, year: int) -> pd.DataFrame:
     rows = mirror.load(f"{endpoint.name}/{year}")
     return rows[rows["trade_date"].isin(pd.DatetimeIndex(mirror.state.days))]
 
 
 def _digest(mirror: Mirror, year: int, master: pd.DataFrame) -> None:
     """Keep the little that the reference tables need of a year: who traded when, and the share changes."""
-    bars = _held(mirror, endpoints.DAILY, year)
+    bars = _stored_year(mirror, endpoints.DAILY, year)
     spans = bars.groupby("ts_code")["trade_date"].agg(first="min", last="max").rename_axis("code")
     mirror.store(f"spans/{year}", spans.drop(list(old_numbers(bars, master))).reset_index())
-    mirror.store(f"share_changes/{year}", changes(_held(mirror, endpoints.DAILY_BASIC, year)))
+    mirror.store(f"share_changes/{year}", changes(_stored_year(mirror, endpoints.DAILY_BASIC, year)))
 
 
 def _reference_tables(

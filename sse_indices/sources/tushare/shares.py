@@ -33,7 +33,7 @@ def changes(counts: pd.DataFrame) -> pd.DataFrame:
 def download_history(
     client: Client, mirror: Mirror, master: pd.DataFrame, since: date, start: date, as_of: date
 ) -> None:
-    """Counts from before the first prices: a past dividend is cash per share times the shares of its day."""
+    """Fetch share counts from before the first prices, which the totals of past dividends need."""
     codes = list(master["ts_code"][master["list_date"] < pd.Timestamp(start)])
 
     def fetch(code: str) -> pd.DataFrame:
@@ -45,7 +45,10 @@ def download_history(
 
 
 def to_shares(counts: pd.DataFrame, actions: pd.DataFrame, securities: pd.DataFrame) -> pd.DataFrame:
-    """A stock's earliest known count applies from its listing. An impossible free float keeps the last ratio."""
+    """Make `shares`.
+
+    A stock's earliest count applies from its listing. An impossible free float keeps the last ratio.
+    """
     rows = read_as("daily_basic", changes(counts), "code", "start_date", *_COUNTS)
     _align_with_bonus_issues(rows, actions)
     total, negotiable, free = (rows[name] for name in _COUNTS)

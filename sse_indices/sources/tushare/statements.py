@@ -28,7 +28,7 @@ _FIGURES = ["revenue", "net_profit", "equity", "rd_expense"]
 def download_statements(
     client: Client, mirror: Mirror, master: pd.DataFrame, since: date, as_of: date
 ) -> list[str]:
-    """By period where the token may ask for the whole market, else by stock. Returns notes."""
+    """Fetch reports by period if the token may ask for the whole market, else by stock. Returns notes."""
     periods = [f"{period:%Y%m%d}" for period in pd.date_range(since, as_of, freq="QE")]
     notes = []
     for endpoint in (INCOME, BALANCE_SHEET):
@@ -60,7 +60,7 @@ def _fetch(client: Client, endpoint: Endpoint, by: str, key: str) -> pd.DataFram
 
 
 def _last_reading_day(as_of: date) -> date:
-    """Reports are due by each cut-off. They are read on its last trading day, and once it has passed."""
+    """Return the last day on which all reports were to be read: a cut-off's last trading day, or the day after it."""
     cut_offs = [date(year, *day) for year in (as_of.year - 1, as_of.year) for day in ((4, 30), (10, 31))]
     calendar = TradingCalendar()
     days = [calendar.on_or_before(day).date() for day in cut_offs] + [
@@ -90,7 +90,7 @@ def to_financials(income: pd.DataFrame, balance: pd.DataFrame) -> tuple[pd.DataF
 
 
 def _with_first_versions(versions: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Where only a correction is held, it also stands for the original, and those reports are named.
+    """Let a correction stand in for a missing original, and name those reports.
 
     Otherwise a report that the market had in April would be unknown to June's review.
     """

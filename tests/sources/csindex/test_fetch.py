@@ -188,7 +188,7 @@ def test_levels_come_two_years_at_a_time_the_newest_first(provider, fetch_at, po
         (b"<html>Please verify</html>", "cannot be used"),
         (b"", "cannot be used"),
         (b"\xd0\xcf\x11\xe0 cut short", "cannot be used"),
-        ("another index", "holds no weights of 000010"),
+        ("another index", "contains no weights of 000010"),
     ],
 )
 def test_one_bad_download_spoils_no_other_and_is_asked_for_again(provider, fetch_at, tmp_path, fault, cause):

@@ -69,7 +69,7 @@ def test_a_rate_limit_is_waited_for_longer_than_its_minute(serve, waits):
         (500, "HTTP 500"),
         (404, "HTTP 404. Check TUSHARE_URL"),
         (307, "HTTP 307"),
-        (b'{"code": 0, "data": null}', "holds no table"),
+        (b'{"code": 0, "data": null}', "contains no table"),
         (b'{"code": 0, "data": {"fields": ["ts_code"], "items": [["600000.SH"]]}}', "lacks trade_date"),
         (b'{"code": 0, "data": {"fields": ["ts_code"], "items": [["600000.SH", 1]]}}', "cannot be read"),
     ],

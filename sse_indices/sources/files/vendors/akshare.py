@@ -17,7 +17,7 @@ _PERIODS = {"年报": "12-31", "半年报": "06-30", "中报": "06-30", "一季�
 
 
 def _take_period(batch: Batch) -> Batch:
-    """A call for the whole market leaves out the period that it was asked for, so the file's name gives it."""
+    """Take the period from the file's name, since a call for the whole market leaves it out."""
     batch.copy("date", "period_end")
     quarter_end = (
         batch.matches("date", "-(03-31|06-30|09-30|12-31)$") | batch.empty("date") | batch.unreadable("date")
@@ -46,7 +46,7 @@ def _give_rights(batch: Batch) -> None:
 
 
 def _give_eastmoney_shares(batch: Batch) -> None:
-    """The B and H columns are dropped, but they are the tradable shares that are not A shares."""
+    """Add share counts. The export has no B and H columns, so those are the tradable shares less the A shares."""
     batch.derive("foreign", batch.numbers("tradable") - batch.numbers("negotiable_shares"), "tradable")
     common.give_share_classes(batch, "foreign")
 
@@ -64,7 +64,7 @@ def _give_industries(batch: Batch) -> None:
 
 
 def _year_to_date(batch: Batch) -> Batch:
-    """`stock_profit_sheet_by_quarterly_em` has the same columns, and calls its periods 二季度 and so on."""
+    """Refuse `stock_profit_sheet_by_quarterly_em`, which has the same columns but single quarters."""
     if (batch.matches("report_name", "[二三四]季度") & batch.live).any():
         batch.tally.fault(None, "its figures are single quarters'; export stock_profit_sheet_by_report_em")
     return batch

@@ -37,7 +37,10 @@ def layout(
     compares_rows: bool = False,
     unless: str = "",
 ) -> Layout:
-    """`supplies` names the table that such a file stands for even when it has no rows. See `Layout` for the rest."""
+    """Declare a vendor's layout.
+
+    `supplies` names the table that such a file stands for even when it has no rows. See `Layout` for the rest.
+    """
     fields, others = tuple(map(_field, columns.split())), tuple(unless.split())
     return Layout(name, fields, supplies, convert, bars=bars, compares_rows=compares_rows, unless=others)
 
@@ -56,7 +59,7 @@ def _field(word: str) -> Field:
 
 
 def unused(name: str, columns: str, why: str) -> Layout:
-    """A layout that is recognised and skipped. In `columns`, a bar parts headings of which any will do."""
+    """Declare a layout that is recognised and skipped. In `columns`, `a|b` means either heading."""
     fields = (
         Field(column.rpartition("|")[2], spelled=column.replace("|", " ")) for column in columns.split()
     )

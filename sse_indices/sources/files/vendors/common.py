@@ -23,7 +23,7 @@ def total(batch: Batch, *names: str) -> NDArray[np.float64]:
 
 
 def mark_halted(batch: Batch, halted: Mask) -> None:
-    """A row that the vendor marks as halted may leave its volume empty."""
+    """Read an empty volume as 0 in the rows that the vendor marks as halted."""
     batch.put("volume", 0.0, halted & batch.empty("volume"))
 
 
@@ -56,7 +56,10 @@ _PROGRESS_WORDS = {
 
 
 def give_staged_actions(batch: Batch, heading: str, codes: Mapping[Progress, str] | None = None) -> None:
-    """Rows with a `stage`, which the file calls `heading`: the usual words, or the vendor's `codes` for them."""
+    """Add actions by their `stage`, which is one of the usual words or of the vendor's `codes`.
+
+    `heading` is what the file calls that column.
+    """
     at = {
         progress: batch.among("stage", *words.split(), *(codes or {}).get(progress, "").split())
         for progress, words in _PROGRESS_WORDS.items()
@@ -78,7 +81,10 @@ def give_staged_actions(batch: Batch, heading: str, codes: Mapping[Progress, str
 
 
 def give_dividends(batch: Batch, abandoned: Mask | None = None) -> None:
-    """The bonus may come in two parts, `gift` and `converted`. `net` is the cash after tax."""
+    """Add dividends to `actions`.
+
+    The bonus may come in two parts, `gift` and `converted`. `net` is the cash after tax.
+    """
     batch.derive("parts", total(batch, "gift", "converted"), "gift", "converted")
     batch.fall_back("bonus", "parts")
     only_net = ~(batch.numbers("cash") > 0) & ~batch.unreadable("cash") & (batch.numbers("net") > 0)
@@ -90,7 +96,7 @@ def give_dividends(batch: Batch, abandoned: Mask | None = None) -> None:
 
 
 def give_reports(batch: Batch) -> None:
-    """Income statements. `operating_revenue` stands in for the total."""
+    """Add income statements to `financials`. `operating_revenue` stands in for a missing total."""
     _skip_reports_without(batch, "net_profit")
     batch.fall_back("revenue", "operating_revenue")
     batch.give("financials")

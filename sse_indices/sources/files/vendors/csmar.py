@@ -58,7 +58,7 @@ def _shenwan_as_csi(shenwan_class: str) -> str | None:
 
 
 def _give_industries(batch: Batch) -> None:
-    """One table has several schemes. CSI's is taken where it is there, and Shenwan's stands in."""
+    """Add industries from a table of several schemes: CSI's where it is there, else Shenwan's."""
     csi, newer = batch.matches("scheme_name", "中证"), batch.among("scheme", "P0218")
     other = ~(csi | newer | batch.among("scheme", "P0211"))
     batch.skip(other & batch.matches("scheme", r"^P\d{4}$"), "other industry schemes")
@@ -72,7 +72,7 @@ def _give_industries(batch: Batch) -> None:
 
 
 def _give_distributions(batch: Batch) -> None:
-    """Each kind has a row of its own. New shares of all kinds are added, so that a day has one bonus."""
+    """Add actions from a row for each kind. New shares of all kinds are summed into one bonus a day."""
     cash, rights, shares = (batch.among("kind", *kinds.split()) for kinds in ("CA", "RO", "SD DS GQ"))
     amount = batch.numbers("ratio")
     rows = batch.frame("code", "ex_date", "kind", "ratio")
@@ -95,7 +95,7 @@ def _give_distributions(batch: Batch) -> None:
 
 
 def _give_dividends(batch: Batch) -> None:
-    """Disye is 2 for the year's dividend. Any other is for the last quarter that ended before it was proposed."""
+    """Add dividends. Disye 2 is the year's; any other is of the last quarter before it was proposed."""
     batch.fall_back("announce_date", "payment_announced")
     year = batch.numbers("year")
     known = (year >= 1900) & (year < 2200)

@@ -35,7 +35,7 @@ def _give_dividends(batch: Batch) -> None:
 
 
 def _choose_statements(batch: Batch) -> Batch:
-    """Type 1 is the comparative column of a later report, which has that report's date."""
+    """Prefer a report's own figures to type 1, the comparative column of a later report."""
     batch.put("priority", -batch.among("report_type", "1").astype(np.int8))
     return batch
 

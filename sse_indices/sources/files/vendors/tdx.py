@@ -16,7 +16,10 @@ _DECIMALS = 6
 
 
 def _give_changes(batch: Batch) -> None:
-    """Category 1 is an ex-date, 11 and 12 are reverse splits, and 13 and 14 are warrants. The rest are counts."""
+    """Add actions and share counts by category.
+
+    Category 1 is an ex-date, 11 and 12 are reverse splits, and 13 and 14 are warrants. The rest are counts.
+    """
     parts = pd.DataFrame({name: batch.numbers(name) for name in _DATE_PARTS})
     days = pd.to_datetime(parts, errors="coerce").to_numpy().astype("datetime64[D]")
     for name in ("ex_date", "start_date"):

@@ -32,7 +32,7 @@ def _give_bars(batch: Batch) -> None:
 
 
 def _give_backup_counts(batch: Batch) -> None:
-    """bak_basic has daily_basic's columns in 100 millions, to two decimals. It yields to exact counts."""
+    """Add bak_basic's share counts, which are in 100 millions to two decimals. Exact counts win."""
     if (batch.numbers("total_shares") > _MOST_SHARES).any():
         # No company is that large, so this is daily_basic with the stocks' particulars joined to it.
         for name in ("total_shares", "negotiable_shares"):
