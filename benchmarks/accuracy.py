@@ -15,12 +15,15 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 import sse_indices
+from sse_indices.environment.workspace import Settings
 from sse_indices.indices import A_SHARE, DIVIDEND, EQUAL_50, FAMILY, MEGA_CAP, SSE_50, SSE_180, STAR_50
 from sse_indices.review.definition import Index
 
 FOLDERS = ("market", "official", "family", "other-indices", "broad-indices")
 _COLOURS = {SSE_180: "#0072b2", DIVIDEND: "#d55e00", MEGA_CAP: "#009e73"}
 _FIRST_YEAR = 2010
+# At the default, faults in this data hold some of the family. docs/accuracy.md names them.
+_TOLERANCE_BP = 60
 _TRIALS: dict[str, tuple[list[Index], dict[str, bool]]] = {
     "From market data alone": ([*_COLOURS, *FAMILY], {}),
     "With official floats": ([SSE_180, *(i for i in FAMILY if i is not A_SHARE)], {"official_float": True}),
@@ -48,7 +51,8 @@ class History:
     """The long market, loaded once, and the official figures to measure against."""
 
     def __init__(self, folder: Path) -> None:
-        self._market = sse_indices.load_market([folder / name for name in FOLDERS])
+        settings = Settings(member_tolerance_bp=_TOLERANCE_BP)
+        self._market = sse_indices.load_market([folder / name for name in FOLDERS], settings=settings)
         self._levels, members, weights = (
             _official(folder, name) for name in ("official_levels", "official_members", "official_weights")
         )

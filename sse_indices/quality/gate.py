@@ -22,6 +22,7 @@ import numpy as np
 import pandas as pd
 
 from sse_indices.calc.period import PeriodResult
+from sse_indices.calc.share_history import share_history
 from sse_indices.calculator import Calculator
 from sse_indices.model.market import Market
 from sse_indices.model.tables import PRICES
@@ -38,6 +39,7 @@ from sse_indices.quality.exposure import BEGINNING, FOR_GOOD, Exposure, exposure
 from sse_indices.quality.findings import Finding, Hold, SetAside, Severity, fingerprint
 from sse_indices.quality.screening import screened
 from sse_indices.review.definition import Index
+from sse_indices.review.measures.figures import index_cap
 from sse_indices.review.periods import Period
 from sse_indices.review.selection import members_of
 
@@ -126,8 +128,10 @@ class Gate:
         if not exposed:
             return []
         spells, holds = defaultdict(list), []
+        slight = self._slight(calculator, index, period, sorted({str(e.fault.code) for e in exposed}))
         for spell in _spells(calculator, index, period):
-            spells[spell.code].append(spell)
+            if spell.code not in slight:
+                spells[spell.code].append(spell)
         for exposure in exposed:
             fault, first = exposure.fault, exposure.first
             for spell in spells.get(fault.code or "", ()):
@@ -143,6 +147,22 @@ class Gate:
                 review = period.review.name if announced and (spell.new or first <= spell.priced) else None
                 holds.append(Hold(index.code, max(day, since).date(), message, fault, review))
         return holds
+
+    def _slight(self, calculator: Calculator, index: Index, period: Period, codes: list[str]) -> set[str]:
+        """Those of `codes` whose whole weight is under the tolerance, if the index is one of the whole market.
+
+        Nearly every fault is in a member of such an index. The faulty rows stay set aside.
+        """
+        rules = period.rules
+        if index.parents or rules.selection.count is not None or rules.weighting.by is not index_cap:
+            return set()
+        market, selection = calculator.market, calculator.selection(index, period.review.name)
+        total = selection.loc[sorted(members_of(selection)), "score"].sum()
+        shares, caps = market.derived(share_history), np.full(len(codes), np.nan)
+        for day in (period.eve, min(period.end, calculator.last_day)):
+            counts = shares.numbers("a_shares", shares.positions(codes, day_numbers(day)))
+            caps = np.fmax(caps, market.last_closes(day, codes)[0] * counts)
+        return {code for code, cap in zip(codes, caps, strict=True) if cap < total * self.tolerance_bp / BP}
 
     def audit(
         self,

@@ -8,7 +8,7 @@ import pytest
 
 from sse_indices.calculator import Calculator
 from sse_indices.engine.in_memory import MemoryRun
-from sse_indices.indices import BUILT_IN, DIVIDEND, DIVIDEND_GROWTH, MEGA_CAP, SSE_180, YANGTZE_DELTA
+from sse_indices.indices import A_SHARE, BUILT_IN, DIVIDEND, DIVIDEND_GROWTH, MEGA_CAP, SSE_180, YANGTZE_DELTA
 from sse_indices.model.market import MemoryMarket
 from sse_indices.quality.checks import check_market
 from sse_indices.quality.findings import row_by_row
@@ -69,6 +69,16 @@ def test_a_typo_holds_only_the_index_of_its_stock(clean, outsiders):
     assert {hold.fault.code for hold in run.of(YANGTZE_DELTA).holds} == {member}
     for index in (SSE_180, MEGA_CAP, DIVIDEND_GROWTH):
         pd.testing.assert_series_equal(levels(run, index), levels(clean, index), rtol=1e-12)
+
+
+def test_a_fault_holds_the_whole_market_index_only_in_a_member_that_weighs_over_the_tolerance(
+    clean, outsiders
+):
+    largest, later = clean.calculator.averages("2023-06")["total_cap"].idxmax(), date(2023, 9, 20)
+    small = next(code for code in outsiders if code in members(clean, A_SHARE))
+    run = dry_run(mistyped(mistyped(market_tables(), small), largest, later))
+    assert {hold.fault.code for hold in run.of(A_SHARE).holds} == {largest}
+    assert last_day(run, A_SHARE) == date(2023, 9, 19)
 
 
 def test_a_held_index_holds_those_that_are_drawn_from_it(clean):
