@@ -31,7 +31,7 @@ def levels_key(prefix: str, index: Index) -> dg.AssetKey:
 
 
 def quality_spec(name: str | dg.AssetKey) -> dg.AssetCheckSpec:
-    """The check blocks no asset: each stage works out for itself which indices a fault holds."""
+    """Declare a table's quality check. It blocks no asset: each stage works out which indices a fault holds."""
     description = "Great Expectations suites and cross-table checks. It fails while a fault holds an index."
     return dg.AssetCheckSpec(QUALITY, asset=name, description=description)
 
@@ -47,7 +47,10 @@ def quality_of(session: Session, key: dg.AssetKey) -> dg.AssetCheckResult:
 def quality_result(
     name: str | dg.AssetKey, findings: Rows, data_docs: str | None = None, undecided: int = 0
 ) -> dg.AssetCheckResult:
-    """`undecided` counts the faults that hold no index so far, but that an index has yet to reach."""
+    """Return the result of a table's quality check.
+
+    `undecided` counts the faults that hold no index so far, but that an index has yet to reach.
+    """
     key, records = dg.AssetKey.from_coercible(name), findings.records()
     standing = [row for row in records if row["severity"] != "warning" and not row["release_reason"]]
     official = key.path[-1].startswith("official")

@@ -47,7 +47,7 @@ def tables_asset(prefix: str = "") -> dg.AssetsDefinition:
         required_resource_keys={SESSION},
     )
     def reference_tables(context: dg.AssetExecutionContext) -> Iterator[Any]:
-        """One step, because the tables are loaded in one transaction."""
+        """Load the reference tables. It is one step, because they are loaded in one transaction."""
         session, keys = begin(context), {key.path[-1]: key for key in sorted(context.selected_asset_keys)}
         restate = request_of(context).restate or (
             RESTATE_TAG in context.run.tags and not context.run.parent_run_id

@@ -35,7 +35,7 @@ def or_else(consequence: str, *errors: type[Exception]) -> Iterator[None]:
 
 
 def recorded(key: dg.AssetKey) -> dg.MaterializeResult[Any]:
-    """The output of a step that has recorded its results. Without the mark Dagster would record the whole range."""
+    """Return the output of a step that recorded its own results, so that Dagster does not record the whole range."""
     return dg.MaterializeResult(asset_key=key, metadata={"__source_asset_observation__": True})
 
 
@@ -52,7 +52,7 @@ def announce(context: dg.AssetExecutionContext, partitions: Sequence[str]) -> No
 
 
 def recorded_partitions(context: dg.AssetExecutionContext) -> set[str]:
-    """Return those that show as materialised. One that was announced again since shows as running or failed."""
+    """Return the partitions that show as materialised, and not as running or failed since."""
     found: set[str] = context.instance.get_materialized_partitions(context.asset_key)
     with or_else("a partition that failed after it was materialised stays red"):
         storage = context.instance.event_log_storage

@@ -90,8 +90,9 @@ def periods_of(session: Session) -> Periods:
 
 
 def workspace_spans(session: Session, *, scan: bool = False) -> dict[str, Span]:
-    """By asset name; none while no prices are known. They follow the sources, so loading does not move them.
+    """Return each asset's span of partitions by name, or none while no prices are known.
 
+    They follow the sources, so loading does not move them.
     With `scan`, a workspace that has never run reads the folders that its settings name.
     """
     known, market = session.configuration(), session.market()
@@ -117,7 +118,7 @@ def workspace_spans(session: Session, *, scan: bool = False) -> dict[str, Span]:
 
 
 def _starting_on(day: pd.Timestamp, market: Market) -> Market:
-    """Until its prices are loaded, a market with one bar on their first day gives each index's start."""
+    """Return the market, or while it has no prices one with a single bar on `day`, to find each index's start."""
     if not market.price_days.empty:
         return market
     bar = {"code": "600000.SH", "date": day, "close": 1.0, "volume": 1, "amount": 1.0}
@@ -129,7 +130,10 @@ def _names(last: pd.Timestamp, months: tuple[int, ...]) -> list[str]:
 
 
 def index_spans(periods: Periods, index: Index, last: pd.Timestamp) -> dict[str, Span]:
-    """By stage, for prices up to `last`. Dagster needs a partition, so an index that has not started has the latest."""
+    """Return an index's span for each stage, for prices up to `last`.
+
+    Dagster needs a partition, so an index that has not started has the latest.
+    """
     start, months = periods.first(index), tuple(sorted(index.reviews))
     recent = [periods.named(index, name) for name in _names(last, months) if name >= start.review.name]
     before = [

@@ -39,7 +39,7 @@ class _Universe(Stage):
     doing = "Building the universe"
 
     def _unused(self) -> set[str]:
-        """The partitions up to the last price that no index reads, as before one that has other months starts."""
+        """Return the reviews up to the last price whose universe no index reads."""
         if (days := self.session.market().price_days).empty:
             return set()
         periods, indices = periods_of(self.session), list(self.session.registry)
@@ -65,7 +65,7 @@ class _Universe(Stage):
 
 
 class _Reviews(IndexStage):
-    """An off-cycle review belongs to the partition of the regular review before it."""
+    """A stage whose partitions are reviews. An off-cycle one belongs to that of the regular review before it."""
 
     @abstractmethod
     def shown(self, connection: Connection, name: str) -> Metadata: ...

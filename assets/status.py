@@ -43,7 +43,7 @@ def headline(statuses: Sequence[IndexStatus]) -> str:
 
 
 def status_page(statuses: Sequence[IndexStatus], failure: str | None = None) -> Metadata:
-    """A line for each index, as text and never as Markdown. `failure` is why the last run failed."""
+    """Return a line for each index, as text and never as Markdown. `failure` is why the last run failed."""
     lines: Metadata = {"Today": headline(statuses)}
     for status in statuses:
         level = f"Last level {status.level:,.2f} on {status.last_day}." if status.level else ""
@@ -88,7 +88,7 @@ def all_out_result(key: dg.AssetKey, statuses: Sequence[IndexStatus]) -> dg.Asse
 
 
 def _stops(context: dg.AssetExecutionContext, held: bool) -> list[str]:
-    """Why this run's steps stopped short. One that only waits for another says nothing new."""
+    """Return why this run's steps stopped short, leaving out those that only wait for another."""
     entries = context.instance.all_logs(context.run.run_id, dg.DagsterEventType.ASSET_OBSERVATION)
     said = [entry.asset_observation.metadata for entry in entries if entry.asset_observation]
     stops = [

@@ -16,7 +16,10 @@ from sse_indices.production.session import open_session
 
 
 def definitions(executor: dg.ExecutorDefinition | None = None) -> dg.Definitions:
-    """Of the workspace that SSE_INDICES_HOME names. The executor is by default the one in its settings."""
+    """Return the definitions of the workspace that SSE_INDICES_HOME names.
+
+    The executor is by default the one in its settings.
+    """
     workspace = Workspace.from_environment()
     executor, seconds = executor or workers.executor(workspace), workspace.settings.sensor_seconds
     with open_session(workspace) as session:
@@ -52,7 +55,7 @@ def defs() -> dg.Definitions:
 
 
 def job_for_workers(name: str, loaded_at: float, indices: str = "") -> dg.JobDefinition:
-    """Dagster keeps the job that it last built from the same arguments, so `loaded_at` makes it build anew.
+    """Build the named job for Celery workers. A new `loaded_at` keeps Dagster from reusing an earlier build.
 
     `indices` has the codes in use, between spaces, since a run may name some that the workspace does not.
     """

@@ -65,7 +65,7 @@ def _asset_jobs(indices: Sequence[Index], prefix: str) -> dict[str, dg.Unresolve
 
 
 def asset_definitions(indices: Sequence[Index], partitions: Partitions, prefix: str = "") -> dg.Definitions:
-    """The assets with the same partitions for every index, and the job of each stage. It holds no resource."""
+    """Return the assets, with the same partitions for every index, and each stage's job, but no resource."""
     return dg.Definitions(
         assets=build_assets(indices, partitions, prefix),
         asset_checks=[on_time_checks(indices, prefix)],

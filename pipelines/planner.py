@@ -30,8 +30,9 @@ from sse_indices.store import locks
 def request_for(
     session: Session, request: Request, *, fetching: bool, parse: bool = False
 ) -> dg.RunRequest | None:
-    """Return None if a run would change nothing. With `fetching` a run is wanted anyway, to ask the sources.
+    """Return a run request for what is due, or None if a run would change nothing.
 
+    With `fetching` a run is wanted anyway, to ask the sources.
     Without `parse` it only looks, as a tick must, so a file that was merely touched counts as work.
     """
     if not fetching and not has_work(session, request, parse=parse):
@@ -41,7 +42,7 @@ def request_for(
 
 
 def run_due(session: Session, instance: dg.DagsterInstance, request: Request) -> None:
-    """Raises when something is held or has failed, after publishing all that could be published."""
+    """Run all that is due. Raises if an index is held or a step failed, after publishing all that it can."""
 
     def waiting() -> None:
         session.report("Another run is under way; waiting for it.")

@@ -33,7 +33,10 @@ class BarConfig(_Signed):
 
 
 def _repeats_a_success(context: dg.OpExecutionContext) -> bool:
-    """By now the same configuration may select other blocks, which nobody has looked at."""
+    """Whether this run re-executes one that succeeded.
+
+    By now the same configuration may select other blocks, which nobody has looked at.
+    """
     parent = context.instance.get_run_by_id(context.run.parent_run_id) if context.run.parent_run_id else None
     if repeats := bool(parent and parent.is_success and parent.run_config == context.run.run_config):
         context.log.info("The run that this one repeats did its work. Launch the job anew for another block.")

@@ -86,7 +86,7 @@ def status_sensor(seconds: int) -> dg.SensorDefinition:
 def partitions_sensor(
     seconds: int, loaded: Mapping[str, dg.TimeWindowPartitionsDefinition]
 ) -> dg.SensorDefinition:
-    """`loaded` has each asset's partitions in the definitions that the sensor belongs to."""
+    """Return the sensor that reloads the definitions when the workspace's partitions differ from `loaded`."""
 
     @dg.sensor(
         minimum_interval_seconds=seconds,

@@ -22,7 +22,7 @@ def try_webhook() -> None:
 
 
 def show_undelivered(*, as_result: bool) -> None:
-    """It needs no database, so `status` can say it even when that is down."""
+    """Say how many alerts wait. It needs no database, so `status` can say it even when that is down."""
     from sse_indices.production.watching.outbox import undelivered
 
     if line := undelivered(Workspace.from_environment()):

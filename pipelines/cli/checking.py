@@ -36,7 +36,7 @@ def check(
     official_weights: Annotated[bool, typer.Option("--official-weights", help="As for `run`.")] = False,
     official_float: Annotated[bool, typer.Option("--official-float", help="As for `run`.")] = False,
 ) -> None:
-    """What data folders hold, lack and get wrong. Stores nothing."""
+    """What data folders contain, lack and get wrong. Stores nothing."""
     from sse_indices.calculator import Calculator
     from sse_indices.production.inspection import FAILING, Line, inspect
     from sse_indices.production.registry import Registry
@@ -67,7 +67,7 @@ def check(
 
 
 def _for_a_screen(lines: list[Line]) -> list[tuple[str, str, str]]:
-    """A long run of like files in one folder becomes one line, and a check's later cases a count."""
+    """Shorten the report: many like files in one folder become one line, and a check's later cases a count."""
     cases: Counter[str | None] = Counter()
 
     def likeness(line: Line) -> tuple[str, Path, str]:

@@ -95,7 +95,7 @@ def set_aside(
 
 @contextmanager
 def _workspace() -> Iterator[HasDatabase]:
-    """A ruling needs only the database, and a whole session would take seconds to import."""
+    """Open only the database, which is all that a ruling needs: a session takes seconds to import."""
     from sse_indices.store.database import open_database
 
     with open_database(Workspace.from_environment()) as database:

@@ -33,7 +33,7 @@ def _day(text: str) -> date:
 
 
 def moment(text: str) -> datetime:
-    """With no offset it is this machine's time. A bare date means the end of that day."""
+    """Parse a time. With no offset it is this machine's, and a bare date means the end of that day."""
     try:
         parsed = datetime.fromisoformat(text.strip())
     except ValueError:

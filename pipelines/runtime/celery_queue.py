@@ -1,7 +1,7 @@
 """dagster-celery on the workspace's PostgreSQL: the executor that queues steps, and the worker that takes them.
 
 Celery on a database cannot tell that a worker has died, and would wait for its step for ever. So a worker
-holds an advisory lock while it works, and the executor gives up on a step that nobody attends.
+keeps an advisory lock while it works, and the executor gives up on a step that nobody attends.
 """
 
 from __future__ import annotations
@@ -79,13 +79,13 @@ class _Executor(CeleryExecutor):
 
 @dg.executor(name="celery", requirements=dg.multiple_process_executor_requirements())
 def celery_executor(context: dg.InitExecutorContext) -> dg.Executor:
-    """It has no run config, so no run holds the password."""
+    """Make the executor that queues steps. It has no run config, so no run stores the password."""
     with open_database(Workspace.from_environment()) as database:
         return _Executor(database)
 
 
 def _prepare(database: Database, app: Any) -> None:
-    """Celery makes its tables on first use, which fails when two do it at once, and never deletes a message."""
+    """Make Celery's tables under a lock, since two at once would fail, and delete its used messages."""
     with locks.holding(database.engine, exclusive=["celery"]) as connection:
         with app.connection_for_write() as broker:
             app.amqp.queues[app.conf.task_default_queue](broker.default_channel).declare()
@@ -131,7 +131,7 @@ class _Attended:
             self._result.forget()
 
     def revoke(self) -> None:
-        """A database cannot recall a task. The step is safe to finish, so the run just stops waiting."""
+        """Stop waiting for the step. A database cannot recall a task, and the step is safe to finish."""
         self._lost = TaskRevokedError()
 
 
@@ -145,15 +145,15 @@ def _attending(task_id: str) -> Iterator[None]:
 
 
 def work(workspace: Workspace, processes: int, report: Callable[[str], None]) -> None:
-    """Until Ctrl-C or SIGTERM, after which the steps in hand are finished."""
+    """Execute queued steps until Ctrl-C or SIGTERM, after which those in hand are finished."""
     # Imported once here, and not by each step's process.
     for module in ("pipelines.definitions", "sse_indices.quality.checks", "great_expectations"):
         import_module(module)
-    held = ExitStack()
+    task_locks = ExitStack()
     name = f"{os.getpid()}@{socket.gethostname()}"
     for signal, handler in (
-        (signals.task_prerun, lambda task_id, **_: held.enter_context(_attending(task_id))),
-        (signals.task_postrun, lambda **_: held.close()),
+        (signals.task_prerun, lambda task_id, **_: task_locks.enter_context(_attending(task_id))),
+        (signals.task_postrun, lambda **_: task_locks.close()),
         (signals.worker_ready, lambda **_: report(f"Worker {name} is ready. Ctrl-C stops it.")),
     ):
         signal.connect(handler, weak=False)

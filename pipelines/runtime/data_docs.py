@@ -30,7 +30,7 @@ class _Pages(SimpleHTTPRequestHandler):
 
 @contextmanager
 def serving_data_docs(workspace: Workspace, port: int) -> Iterator[str]:
-    """Serve them on `port`, or on any free one if that is taken. Meanwhile every run links to them there.
+    """Serve the Data Docs on `port`, or on any free one if that is taken. Meanwhile runs link to them there.
 
     A user who has set the address serves the folder there already.
     """

@@ -47,7 +47,7 @@ _FIRST_DIGEST = "df923147df08d4f18ddfc9be3f14247e84d131b7536f0a4fa73614c722425b3
 
 
 def _write_settings(home: Path) -> None:
-    """Unless the user has edited them: a note beside the file has the digest of what was last written."""
+    """Write `dagster.yaml`, unless the user has edited it since the digest beside it was written."""
     path, note = home / "dagster.yaml", home / ".dagster.yaml.sha256"
     wanted = _STORAGE.encode() + bundled("dagster.yaml").read_bytes()
     found = sha256(path.read_bytes()).hexdigest() if path.exists() else None
@@ -60,7 +60,7 @@ def _write_settings(home: Path) -> None:
 
 
 def _point_at(database: Database) -> None:
-    """Through the environment, which Dagster's child processes inherit. The URL is written to no file."""
+    """Point Dagster and its child processes at the database, through the environment: no file has the URL."""
     home = database.workspace.folder("dagster")
     _write_settings(home)
     # Dagster's storage fails on psycopg 3.

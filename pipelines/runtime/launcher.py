@@ -29,7 +29,7 @@ _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
 class Launcher:
-    """`failures` holds the message of each step that failed."""
+    """Executes jobs without a daemon. `failures` has the message of each step that failed."""
 
     def __init__(self, session: Session, instance: dg.DagsterInstance) -> None:
         self._session, self._instance = session, instance
@@ -37,11 +37,11 @@ class Launcher:
         self.failures: list[str] = []
 
     def close_abandoned(self) -> None:
-        """Call it holding the run lock."""
+        """Mark as failed the runs of the command line that were killed. The caller must have the run lock."""
         close_abandoned(self._instance, planned=True)
 
     def fill_gaps(self) -> None:
-        """Call it when nothing is due. It repeats a run that was cut off, to complete Dagster's record."""
+        """Repeat a run that was cut off, to complete Dagster's record. Call it when nothing is due."""
         for job, assets, span in unreported_stages(self._instance):
             self._session.report("Completing Dagster's record of an interrupted run")
             self.run(job, assets, span)
@@ -54,7 +54,10 @@ class Launcher:
         tags: Sequence[str] = (),
         run_config: Mapping[str, Any] | None = None,
     ) -> bool:
-        """`span` is the first and the last partition. Returns whether every step did its work."""
+        """Execute a job for the partitions from the first of `span` to the last.
+
+        Return whether every step succeeded.
+        """
         prefix = self._session.workspace.settings.asset_key_prefix
         result = self._execute(
             job,
@@ -80,7 +83,7 @@ class Launcher:
         return len(self.failures) == before
 
     def _in_process(self, job: str, **options: Any) -> dg.ExecuteInProcessResult:
-        """The steps share this process's session, and with it what has been read."""
+        """Execute the job here, so that its steps share the session and what it has read."""
         jobs = Jobs(self._session, self._session, dg.in_process_executor, {} if job == PRODUCTION else None)
         return jobs.named(job).execute_in_process(**options)
 
@@ -103,7 +106,10 @@ class Launcher:
         return result
 
     def _note(self, what: str, error: Any, said: str | None = None) -> None:
-        """Dagster turns every exception into an event, Ctrl-C too. Those that must end the run are raised again."""
+        """Add an error to `failures`.
+
+        Dagster turns even Ctrl-C into an event, so those that must end the run are raised again.
+        """
         causes = list(causes_of(error))
         kinds = {cause.cls_name for cause in causes}
         if kinds & INTERRUPTED:

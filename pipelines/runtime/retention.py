@@ -15,7 +15,7 @@ TRIMMED_TAG = "sse-indices/logs-removed"
 
 
 def apply_retention(session: Session, instance: dg.DagsterInstance) -> None:
-    """An old run is deleted, unless a figure or a partition rests on it. Then it loses only its step logs."""
+    """Delete old runs. One that a figure or a partition rests on loses only its step logs."""
     days, storage = session.workspace.settings.run_retention_days, instance.event_log_storage
     if days <= 0 or not isinstance(storage, EventLog):
         return

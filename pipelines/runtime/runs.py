@@ -14,7 +14,7 @@ from pipelines.runtime.storage import LOCATION, LOCATION_TAG
 
 __all__ = ["LOCATION", "LOCATION_TAG"]
 
-# On each run that `sse-indices run` executes. It holds the run lock while that lasts.
+# On each run that `sse-indices run` executes. The command has the run lock while that lasts.
 PLANNED_TAG = "sse-indices/planned"
 _PARTITION_TAG = "dagster/partition"
 _RANGE_TAGS = ("dagster/asset_partition_range_start", "dagster/asset_partition_range_end")
@@ -33,12 +33,15 @@ def span_tags(span: Sequence[str]) -> dict[str, str]:
 
 
 def of_command_line(run: dg.DagsterRun) -> bool:
-    """A re-execution from the UI inherits the tag."""
+    """Whether `sse-indices run` executed this run. A re-execution from the UI has the tag too, but a parent."""
     return PLANNED_TAG in run.tags and run.parent_run_id is None
 
 
 def close_abandoned(instance: dg.DagsterInstance, *, planned: bool) -> None:
-    """Call it when no run of that kind can be alive: one that still seems to be was killed."""
+    """Mark as failed the unfinished runs of the command line, or all others if not `planned`.
+
+    Call it when no such run can be alive: one that still seems to be was killed.
+    """
     for run in instance.get_runs(dg.RunsFilter(statuses=ALIVE)):
         if of_command_line(run) == planned:
             instance.report_run_failed(

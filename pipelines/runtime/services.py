@@ -91,7 +91,7 @@ def _refuse() -> None:
 
 
 def _close_abandoned(session: Session, instance: dg.DagsterInstance) -> None:
-    """What the UI and the daemon launch cannot outlive them."""
+    """Mark as failed the runs that an earlier UI, daemon or killed command left unfinished."""
     with suppress(SQLAlchemyError), session.database.transaction() as connection:
         close_abandoned(instance, planned=False)
         if locks.is_free(connection, locks.RUN):
@@ -99,21 +99,24 @@ def _close_abandoned(session: Session, instance: dg.DagsterInstance) -> None:
 
 
 def _shape(session: Session) -> object:
-    """What the definitions are built from, but for the partitions, which a sensor watches."""
+    """Return the settings and index files that the definitions are built from. A sensor watches the partitions."""
     settings = replace(session.workspace).settings
     files = [path.read_bytes() for path in settings.index_files if path.is_file()]
     return settings, files
 
 
 def copy_to_log(output: IO[bytes], path: Path) -> None:
-    """Until `output` ends. The log is rotated while the services run."""
+    """Copy a service's `output` to a rotating log, until it ends."""
     with output, closing(RotatingFileHandler(path, "a", LONGEST_LOG, OLD_LOGS, "utf-8")) as handler:
         for line in output:
             handler.handle(logging.makeLogRecord({"msg": line.decode(errors="replace").rstrip()}))
 
 
 class _Services:
-    """One code server serves the other two. Left alone, the daemon would start a new one every minute."""
+    """The code server, web server and daemon.
+
+    The first serves the other two: left alone, the daemon would start a new one every minute.
+    """
 
     def __init__(self, session: Session, stack: ExitStack) -> None:
         self._session, self._stack = session, stack
@@ -187,7 +190,7 @@ class _Services:
         next(tick for tick in self._ticks(0.1) if condition())
 
     def _stop(self) -> None:
-        """With all that they started: a run's process does not follow its parent."""
+        """Stop the services and all that they started, since a run's process does not end with its parent."""
         with _undisturbed():
             self._session.report("Stopping.")
             for stop in (psutil.Process.terminate, psutil.Process.kill):
@@ -224,7 +227,7 @@ def _alive(process: psutil.Process) -> bool:
 
 @contextmanager
 def _undisturbed() -> Iterator[None]:
-    """A second Ctrl-C must not leave half of the processes running."""
+    """Ignore Ctrl-C and SIGTERM in the block, so that a second one cannot leave half of the processes running."""
     handlers = {number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield

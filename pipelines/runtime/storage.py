@@ -23,7 +23,7 @@ LOCATION_TAG = {".dagster/repository": f"{REPOSITORY}@{LOCATION}"}
 
 
 class _Pooled:
-    """By default each statement opens a connection of its own."""
+    """Gives a storage a pool of connections. By default each statement opens its own."""
 
     postgres_url: str
 
@@ -34,7 +34,7 @@ class _Pooled:
 
 
 class RunStorage(_Pooled, PostgresRunStorage):
-    """The workspace's `dagster.yaml` names it. An override that Dagster no longer calls does no harm."""
+    """Dagster's storage of runs, made faster. An override that Dagster no longer calls does no harm."""
 
     @classmethod
     def from_config_value(cls, inst_data: Any, config_value: Any) -> RunStorage:
@@ -43,11 +43,11 @@ class RunStorage(_Pooled, PostgresRunStorage):
         return storage
 
     def has_run_stats_index_cols(self) -> bool:
-        """Only a schema from long before our first release lacks them. Dagster would look each time."""
+        """Say yes without looking: only a schema from long before our first release lacks these columns."""
         return True
 
     def add_run(self, dagster_run: dg.DagsterRun) -> dg.DagsterRun:
-        """The UI re-executes only a run that says which code location has its job."""
+        """Store a run with its code location, without which the UI cannot re-execute it."""
         with or_else("the UI cannot re-execute this run"):
             from dagster._core import remote_origin as origins
 
@@ -66,7 +66,7 @@ class RunStorage(_Pooled, PostgresRunStorage):
 
 
 class EventLog(_Pooled, PostgresEventLogStorage):
-    """The workspace's `dagster.yaml` names it. An override that Dagster no longer calls does no harm."""
+    """Dagster's storage of events, made faster. An override that Dagster no longer calls does no harm."""
 
     @classmethod
     def from_config_value(cls, inst_data: Any, config_value: Mapping[str, Any]) -> EventLog:
@@ -75,7 +75,7 @@ class EventLog(_Pooled, PostgresEventLogStorage):
         return log
 
     def has_table(self, table_name: str) -> bool:
-        """Dagster would look for some tables at each event."""
+        """Whether the table exists. A yes is remembered, since Dagster asks at each event."""
         found: set[str] = vars(self).setdefault("_tables_found", set())
         if table_name not in found and super().has_table(table_name):
             found.add(table_name)

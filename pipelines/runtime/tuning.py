@@ -12,7 +12,7 @@ from assets.internals import or_else
 
 
 def as_launched(key: str, read: Callable[[], str]) -> str:
-    """Return `read()` in a code server, and in each run that it launches what it returned in that server."""
+    """Return `read()`. A run gets the value that the code server which launched it had read."""
     with or_else("a run reads the workspace anew, and fails if its partitions have moved"):
         from dagster._core.definitions.definitions_load_context import (
             DefinitionsLoadContext,
@@ -40,7 +40,7 @@ def reload_location(context: dg.SensorEvaluationContext) -> None:
 
 
 def tune_daemon() -> None:
-    """A backfill waits for the daemon before each of its stages, by default for 30 s."""
+    """Make the daemon look every 2 s, not 30: a backfill waits for it before each stage."""
     with or_else("backfills are slower"):
         from dagster._daemon import controller
 
@@ -48,7 +48,7 @@ def tune_daemon() -> None:
 
 
 def tune_web_server() -> None:
-    """Dagster pages back from today even where partitions ended years ago, which leaves their plots empty."""
+    """Page partitions back from their end, not from today, which would leave the plots of old data empty."""
     with or_else("plots of old data are empty"):
         page = dg.TimeWindowPartitionsDefinition.get_paginated_partition_keys
 
