@@ -104,7 +104,7 @@ def _subjects(
     traded: pd.DatetimeIndex,
     market: Market,
 ) -> list[Subject]:
-    """Each stock's last bar up to `eve` comes before its bars of `span`, only to be compared with."""
+    """Return the rows that each group of rules looks at. Each stock's last bar up to `eve` is there for comparison."""
     subjects, bars = [Subject(prices.ROW_RULES, given.assign(day=given["date"]))], given[_traded(given)]
     if eve is not None:
         bars = pd.concat([earlier_bars(pd.Index(bars["code"].unique()), eve, market), bars])

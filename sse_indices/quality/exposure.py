@@ -21,8 +21,11 @@ _PRICE_YEARS = 3
 
 
 class Exposure(NamedTuple):
-    """A fault moves the level of an index that has its stock from `first` to `last`. For a fault that only
-    reviews read, `last` is None. Reviews read it from `announced`, or else `first`, up to `read_until`."""
+    """The days on which a fault counts.
+
+    It moves the level of an index that has its stock from `first` to `last`. For a fault that only reviews
+    read, `last` is None. Reviews read it from `announced`, or else `first`, up to `read_until`.
+    """
 
     fault: Finding
     first: pd.Timestamp
@@ -32,7 +35,7 @@ class Exposure(NamedTuple):
 
 
 def exposures(market: Market, faults: Sequence[Finding]) -> list[Exposure]:
-    """`market` is the one as given. Earliest first."""
+    """Return the days on which each fault counts, earliest first. `market` is the one as given."""
     found = [exposure for name in TABLES for exposure in _of_table(market, name, faults)]
     return sorted(found, key=lambda e: (e.first, e.fault.table, e.fault.check, e.fault.code or ""))
 

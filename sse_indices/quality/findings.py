@@ -32,7 +32,7 @@ class SetAside(StrEnum):
 
 @dataclass(frozen=True)
 class Finding:
-    """`day` is the first day whose figures it can touch; None means every day.
+    """A fault or an oddity in the data. `day` is the first day whose figures it can touch; None means every day.
 
     A finding that stands for a group of faulty rows has them in `rows`, or their stocks in `codes` when they
     are too many to tell apart. `fingerprint` is a digest of the figures at fault: a release covers those alone.
@@ -64,7 +64,7 @@ class Finding:
 
     @property
     def sets_row_aside(self) -> bool:
-        """A bar that contradicts an action takes that action with it, since reviews would read it too."""
+        """Whether it sets a table's row aside. A bar that contradicts an action does, since reviews read that too."""
         return self.sets_aside is SetAside.ROW or (self.sets_aside, self.table) == (SetAside.BARS, "actions")
 
     @property
@@ -96,11 +96,11 @@ class Hold:
         return self.fault is not None and self.fault.severity is Severity.BLOCK
 
     def stops_review(self, name: str, fixed_on: datetime.date) -> bool:
-        """A review waits when it is held itself, or when the index is held before its weights are fixed."""
+        """Whether this stops a review: it names that one, or begins by the day `fixed_on` of its weights."""
         return self.review == name or self.first_day <= fixed_on
 
     def applies_by(self, day: datetime.date) -> bool:
-        """A review is held from its weight date, some days before it would take effect."""
+        """Whether this is in force by `day`. A hold on a review always is, even before it would take effect."""
         return self.review is not None or self.first_day <= day
 
     def describe(self) -> str:
@@ -112,7 +112,7 @@ def unreadable_bars(faults: Iterable[Fault]) -> list[Finding]:
 
 
 def unreadable_rows(faults: Iterable[Fault]) -> list[Finding]:
-    """The reader has left these rows out already."""
+    """Turn the reader's faults into findings. It has left their rows out already."""
     return [
         Finding(
             str(f.table), UNREADABLE, Severity.INVALID, f.day, f.code, str(f), fingerprint(f.code, f.cause)
@@ -122,12 +122,12 @@ def unreadable_rows(faults: Iterable[Fault]) -> list[Finding]:
 
 
 def row_by_row(findings: Iterable[Finding]) -> list[Finding]:
-    """Each group replaced by its rows."""
+    """Return the findings with each group replaced by its rows."""
     return [row for finding in findings for row in finding.rows or (finding,)]
 
 
 def fingerprint(*values: object) -> str:
-    """The same for equal figures, whatever their type and on any machine."""
+    """Return a digest that is the same for equal figures, whatever their type and on any machine."""
     return hashlib.sha256("\x1f".join(map(_spelt, values)).encode()).hexdigest()[:20]
 
 

@@ -55,8 +55,9 @@ def described(fault: Finding) -> str:
 
 
 class Gate:
-    """`market` is the one as given, and `faults` its blocking findings that nobody has released, row by row.
+    """Decides which indices each fault holds.
 
+    `market` is the one as given, and `faults` its blocking findings that nobody has released, row by row.
     With `strict`, every fault holds every index. `arrivals` says when each day's bars were written or first arrived.
     """
 

@@ -55,7 +55,7 @@ def unique(key: Sequence[str]) -> BuiltIn:
 
 
 def in_order(earlier: str, later: str) -> BuiltIn:
-    """Where a row has both dates. They may be equal."""
+    """Expect `earlier` not to be after `later`, where a row has both dates."""
     return BuiltIn(
         "ExpectColumnPairValuesAToBeGreaterThanB",
         column_A=later,

@@ -57,7 +57,7 @@ def _cells(faults: Sequence[Finding], what: SetAside) -> Cells:
 
 
 class ScreenedMarket(Market):
-    """A stock whose bar is set aside counts as suspended that day.
+    """A market without the rows that are set aside. A stock that loses its bar counts as suspended that day.
 
     `suspended` are the bars that the operator has set aside. With `bridged`, the bar after each of those loses
     its prev_close, which would otherwise take the skipped day's move out of the index for good.
@@ -170,7 +170,7 @@ def _masked(days: np.ndarray, codes: Sequence[str], cells: Cells) -> np.ndarray:
 
 
 def without_faulty_snapshots(market: Market, findings: Sequence[Finding]) -> Market:
-    """An official snapshot that failed a check is left out, and stops nothing."""
+    """Return the market without the official snapshots that failed a check. Those stop nothing."""
     faulty = [finding for finding in findings if finding.blocks and TABLES[finding.table].official]
     return _WithoutSnapshots(market, faulty) if faulty else market
 

@@ -184,7 +184,10 @@ def _with_faulty_rows(
 
 
 def _known_averages(market: Market) -> dict[object, tuple[pd.DataFrame, pd.DataFrame]]:
-    """Every index and variant asks for the same ones. Each is kept beside the sound averages that it amends."""
+    """Make the cache of amended averages, which all indices share.
+
+    Each is kept beside the sound ones that it amends.
+    """
     return {}
 
 
@@ -263,7 +266,7 @@ class _SomeStocks(Market):
 
 
 class _EarlierResults:
-    """All that the review builds on is taken as it stands, so that only this review's own inputs differ."""
+    """Gives a second calculation all earlier results as they stand, so that only this review's inputs differ."""
 
     def __init__(self, calculator: Calculator, index: Index, review: str, averages: pd.DataFrame) -> None:
         self._calculator, self._review, self._averages = calculator, review, averages

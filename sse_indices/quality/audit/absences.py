@@ -56,8 +56,10 @@ def audit_absences(audited: AuditedPeriod, official: Official) -> Iterator[Findi
 
 
 def _unsettled_spells(audited: AuditedPeriod, official: Official) -> Iterator[Finding]:
-    """Each spell is reported once: on the first day on which the unreported ones could together shift the index
-    beyond the tolerance. So a long halt that was released does not add to the doubts of later days."""
+    """Report each spell once: on the first day on which the unreported ones could together shift the index too far.
+
+    So a long halt that was released does not add to the doubts of later days.
+    """
     seen, weights = audited.hindsight, audited.weights
     doubted = audited.unsettled & (seen.absent | audited.bars.repeated | audited.bars.thin)
     least = audited.tolerance / _RARE_MOVE
@@ -115,7 +117,7 @@ def _is_expected(audited: AuditedPeriod, column: int, began: int, today: int) ->
 def _about_spells(
     audited: AuditedPeriod, row: int, stocks: np.ndarray, began: np.ndarray, harm: float
 ) -> Iterator[Finding]:
-    """One finding for each first day that matters, so that its release lasts as long as those spells do."""
+    """Report spells, with a finding for each first day, so that a release lasts as long as those spells do."""
     weights = {
         day: audited.weights[row, stocks & (began == day)].sum() for day in np.unique(began[stocks]).tolist()
     }
@@ -130,7 +132,7 @@ def _about_spells(
 
 
 def _absent_for_a_day(audited: AuditedPeriod, official: Official) -> Iterator[Finding]:
-    """Many members that miss one day, and whose next bars have no prev_close."""
+    """Report a day on which many members have no fresh bar, and their next bars have no prev_close."""
     seen = audited.hindsight
     lone = (audited.weights > 0) & (seen.absent | audited.bars.repeated) & (seen.verdict == Verdict.SILENT)
     lone[1:] &= ~seen.absent[:-1]

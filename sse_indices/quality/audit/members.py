@@ -50,7 +50,7 @@ def _contradicted(audited: AuditedPeriod) -> Iterator[Finding]:
 
 
 def _unchanged_closes(audited: AuditedPeriod, official: Official) -> Iterator[Finding]:
-    """Members that traded and kept their last close, where the market, their own trades or the odds say no."""
+    """Report members that traded at their last close, where the market, their trades or the odds make that unlikely."""
     seen = audited.hindsight
     unchanged = (audited.weights > 0) & ~seen.fresh & ~seen.absent & ~audited.bars.repeated
     unproven = unchanged & (seen.verdict != Verdict.CONFIRMED)

@@ -79,7 +79,7 @@ def _st_members(audited: AuditedPeriod) -> Iterator[Finding]:
 
 
 def _halted_before(market: Market, code: str, day: int) -> bool:
-    """The exchange halts a stock on the day before it becomes ST, which bears the name out."""
+    """Whether the stock was halted on the eve of `day`, as the exchange does before one becomes ST."""
     eve = market.calendar.before(date_of(day))
     return not (market.bars(eve, eve, [code])["volume"] > 0).any()
 

@@ -26,7 +26,7 @@ _FAR, _BEYOND_MEMBERS = 6, 25
 
 @price_free
 def _official_levels(market: Market) -> dict[str, dict[str, dict[int, float]]]:
-    """By index, series and day number."""
+    """Return the official levels by index, series and day number."""
     return {
         str(code): {
             name: dict(zip(day_numbers(rows["date"]).tolist(), rows[name].tolist(), strict=True))
@@ -56,7 +56,7 @@ class Official:
         return abs(self.gap(start, row)) <= self._audited.tolerance
 
     def findings(self) -> Iterator[Finding]:
-        """At most one for each day."""
+        """Report the days whose return is unusually far from the official one, each at most once."""
         found: dict[int, Finding] = {}
         for name, drift in self._drifts.items():
             known = np.flatnonzero(~np.isnan(drift))

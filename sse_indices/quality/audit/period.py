@@ -34,7 +34,7 @@ _LONGEST = 20
 
 @dataclass
 class AuditedPeriod:
-    """Arrays have a row for each of `result.days`, and a column for each of `result.codes`.
+    """One period under audit. Arrays have a row for each of `result.days`, and a column for each of `result.codes`.
 
     `market` is the one as given. Days before `since` are published. `tolerance` is a fraction of the level.
     """
@@ -67,7 +67,7 @@ class AuditedPeriod:
 
     @cached_property
     def weights(self) -> np.ndarray:
-        """At each day's open."""
+        """The members' weights at each day's open."""
         series = self.result.series
         values = np.nan_to_num(series.reference * series.index_shares * series.weight_factors)
         return np.asarray(values / values.sum(axis=1, keepdims=True))
@@ -142,7 +142,7 @@ class AuditedPeriod:
         return Verdict(int(counts.argmax()))
 
     def largest(self, row: int, chosen: np.ndarray) -> str:
-        """Such as `601318.SH (8.1%), 600036.SH (4.0%), 601166.SH (2.9%) and 7 more`."""
+        """Name the heaviest `chosen` stocks: `601318.SH (8.1%), 600036.SH (4.0%), 601166.SH (2.9%) and 7 more`."""
         columns, weights = np.flatnonzero(chosen), self.weights[row]
         return named(
             f"{self.result.codes[at]} ({weights[at]:.1%})" for at in columns[np.argsort(-weights[columns])]

@@ -56,7 +56,7 @@ def write_data_docs(folder: Path, log: ValidationLog) -> None:
 
 
 def _sections(table: str, log: TableLog, now: datetime) -> str:
-    """Faults, then warnings, then what passed. The library orders by column, so each kind is rendered by itself."""
+    """Render faults, then warnings, then what passed. Each goes by itself, since the library orders by column."""
     from sse_indices.quality.suites.internals import rendered
 
     body = ""
@@ -81,7 +81,7 @@ def _page(title: str, body: str) -> str:
 
 
 def _history(folder: Path, table: str) -> list[Path]:
-    """Newest first."""
+    """Return a table's past pages, newest first."""
     return sorted(folder.glob(f"{table}.*Z.*.html"), reverse=True)
 
 

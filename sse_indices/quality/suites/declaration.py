@@ -22,7 +22,7 @@ class Subject(NamedTuple):
 
 @dataclass(frozen=True)
 class Suite:
-    """`subjects` works out from the table what its rules need: a bar's last close, say, or a day's counts.
+    """A table's rules. `subjects` works out what they need: a bar's last close, say, or a day's counts.
 
     `counted` leaves out the failing rows that are no fault, such as those that are only there for comparison.
     """

@@ -122,7 +122,7 @@ def _breaks(rule: Rule, figure: Any) -> Any:
 
 @cache
 def _custom(name: str) -> Any:
-    """Defining the class registers it with the library, as `expect_close_to_...`."""
+    """Define a custom expectation's class, which registers it with the library as `expect_close_to_...`."""
     return type(name, (MarketExpectation,), {"__module__": __name__})
 
 

@@ -57,7 +57,10 @@ class OwnSuite:
 
 
 class Outcome(NamedTuple):
-    """`failures` have the rows at fault. `of_whole` are the faults of a table, or of a day's prices, as a whole."""
+    """The result of a user's suite.
+
+    `failures` have the rows at fault. `of_whole` are the faults of a table, or of a day's prices, as a whole.
+    """
 
     failures: list[Failure]
     of_whole: list[Finding]
@@ -126,7 +129,7 @@ def _defined_in(path: Path, text: bytes) -> list[ExpectationSuite]:
 
 
 def _refuse(record: logging.LogRecord) -> bool:
-    """A suite only logs an expectation that it cannot build, and would run without it."""
+    """Raise the error that a suite would only log when it cannot build an expectation, and then run without it."""
     if record.levelno >= logging.ERROR:
         raise ValueError(record.getMessage())
     return True
@@ -158,7 +161,7 @@ def _own_check(
 
 
 def described(expectation: Expectation) -> str:
-    """Its description, or else its type with its arguments."""
+    """Return the expectation's description, or else its type with its arguments."""
     arguments = expectation.configuration.kwargs
     shown = [
         f"{name}={getattr(expectation, name)!r}"
@@ -190,7 +193,7 @@ def _cell(value: Any) -> str:
 
 
 def run_own_suites(suites: Sequence[OwnSuite], table: str, rows: pd.DataFrame) -> Iterator[Outcome]:
-    """Prices are judged a day at a time, so that a day's findings never depend on the range that it is in."""
+    """Run the user's suites on a table. Prices go a day at a time, so that findings never depend on the range."""
     for suite in suites:
         if suite.table != table or rows.empty:
             continue
@@ -239,7 +242,10 @@ def _run(
 def _of_whole(
     own: OwnSuite, check: OwnCheck, result: ExpectationValidationResult, day: date | None, rows: pd.DataFrame
 ) -> Finding:
-    """It sets nothing aside. A release covers that day's bars, or for a table the figure that was observed."""
+    """Return the finding for a fault of a whole table or day, which sets nothing aside.
+
+    A release covers that day's bars, or for a table the figure that was observed.
+    """
     observed = result.result.get("observed_value")
     seen = (
         "the rows as a whole are at fault" if observed is None else f"the observed value is {_cell(observed)}"

@@ -97,7 +97,7 @@ def results_of(suite: ExpectationSuite, table: pd.DataFrame) -> list[Expectation
 
 
 def error_in(result: ExpectationValidationResult) -> str | None:
-    """The library reports an expectation's own error directly, and those of its metrics by metric."""
+    """Return the message of an exception in the expectation or in one of its metrics, if there was one."""
     info: Any = result.exception_info or {}
     for each in [info] if "raised_exception" in info else info.values():
         if each["raised_exception"]:

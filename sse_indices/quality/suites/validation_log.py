@@ -14,7 +14,10 @@ _CASES_SHOWN = 20
 
 @dataclass
 class Tally:
-    """`verdict` is the first that failed, or else the last. `cases` are the messages of the latest findings."""
+    """One check's results over all batches.
+
+    `verdict` is the first that failed, or else the last. `cases` are the messages of the latest findings.
+    """
 
     verdict: Verdict
     tested: int = 0

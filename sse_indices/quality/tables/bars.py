@@ -64,17 +64,17 @@ def line_up(bars: pd.DataFrame, days: pd.DatetimeIndex, market: Market) -> pd.Da
     }
     session = np.searchsorted(days.to_numpy(), day)
     counts = market.derived(share_counts)
-    held = counts.positions(code, day_numbers(day))
+    share_rows = counts.positions(code, day_numbers(day))
     rows = pd.DataFrame(
         {
             "code": code,
             **columns,
             **last,
-            **{name: take(counts.rows[name], held) for name in ("a_shares", "negotiable_shares")},
+            **{name: take(counts.rows[name], share_rows) for name in ("a_shares", "negotiable_shares")},
             "session": session,
             "halt": np.where(follows, session - np.roll(session, 1) - 1, np.nan),
             "known": (among(codes, securities.index) | securities.empty)[stocks],
-            "has_shares": (held >= 0) | counts.rows.empty,
+            "has_shares": (share_rows >= 0) | counts.rows.empty,
             "list_date": listed,
             "delist_date": listing["delist_date"].to_numpy()[stocks],
             "limit": np.array([price_limit(each) for each in codes])[stocks],
@@ -94,7 +94,7 @@ def line_up(bars: pd.DataFrame, days: pd.DatetimeIndex, market: Market) -> pd.Da
     # Some reforms paid in warrants alone, which no table shows. Their first day had no limit either.
     first_reform, last_reform = map(pd.Timestamp, REFORM_YEARS)
     rows["reformed"] |= halted & rows["day"].between(first_reform, last_reform)
-    issued = (rows["day"] < _FURTHER_ISSUES_LIMITED) & (held != np.roll(held, 1))
+    issued = (rows["day"] < _FURTHER_ISSUES_LIMITED) & (share_rows != np.roll(share_rows, 1))
     resumed = (rows["halt"] >= LONG_HALT) | rows["reformed"] | (halted & (rows["factor"] != 1))
     rows["exempt"] = rows["unlimited"] | resumed | issued
     return rows
@@ -103,7 +103,7 @@ def line_up(bars: pd.DataFrame, days: pd.DatetimeIndex, market: Market) -> pd.Da
 def _events(
     rows: pd.DataFrame, codes: list[str], marks: np.ndarray, market: Market
 ) -> dict[str, np.ndarray | pd.Categorical[str]]:
-    """`base` is the price that the day's limit is measured from: that of the event that the bar shows.
+    """Return columns on each bar's event. `base` is the price that the day's limit is measured from.
 
     `event` is that event's name, where one had to be recognised. It is `settled` if it leaves no doubt.
     """
@@ -152,11 +152,11 @@ def _entitlements(
     # The bar found may be another stock's first, which has no last day.
     since = (stocks >= 0) & (take(last_days, np.where(bars < len(marks), bars, -1)) < events["ex_date"])
     events, bars = events[since], bars[since]
-    held = events["factor"].groupby(bars).cumprod() / events["factor"]
+    owned = events["factor"].groupby(bars).cumprod() / events["factor"]
     size = len(marks)
-    sums = {name: np.bincount(bars, events[name] * held, size).astype(float) for name in ("cash", "paid")}
+    sums = {name: np.bincount(bars, events[name] * owned, size).astype(float) for name in ("cash", "paid")}
     factor, repeated = np.ones(size), np.zeros(size, bool)
     np.multiply.at(factor, bars, events["factor"].to_numpy())
     repeated[bars[events["repeats"] > 0]] = True
-    rights = np.bincount(bars, events["rights"] * held, size).astype(float)
+    rights = np.bincount(bars, events["rights"] * owned, size).astype(float)
     return sums | {"factor": factor, "rights": rights, "repeated": repeated}

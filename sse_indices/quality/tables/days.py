@@ -111,7 +111,7 @@ def figures(
 def _trading_values(
     span: pd.DatetimeIndex, traded: pd.DatetimeIndex, rows: pd.DataFrame, market: Market
 ) -> np.ndarray:
-    """Of each day in `traded`, from five days before `span` on. Earlier days have 0."""
+    """Return the trading value of each day in `traded`, or 0 if it is over five days before `span`."""
     values = np.bincount(rows["session"], np.nan_to_num(rows["amount"]), len(traded))
     first = int(traded.searchsorted(span[0]))
     values[:first] = 0

@@ -42,7 +42,7 @@ def _wrong_sum(row: Row) -> str:
 
 
 def _sum_of_weights(rows: pd.DataFrame) -> pd.Series:
-    """Another index may hold Shenzhen stocks, which are not read, so its weights may add up to less than 1."""
+    """Return each snapshot's sum of weights, or 1 for a smaller sum of an index that may have Shenzhen stocks."""
     total = rows.groupby(_SNAPSHOT)["weight"].transform("sum")
     return total.where(rows["index_code"].isin(_WHOLE_WEIGHTS) | (total > 1), 1.0)
 

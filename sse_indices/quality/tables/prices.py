@@ -39,7 +39,7 @@ def _impossible(bars: pd.DataFrame) -> pd.Series:
 
 
 def _when_traded(rule: Rule) -> Rule:
-    """A suspended day may leave its close and amount empty."""
+    """Limit a rule on an empty close or amount to the bars that traded."""
     if rule.check not in ("empty_close", "empty_amount"):
         return rule
     return replace(rule, measure=filled(rule.check.removeprefix("empty_"), unless_zero="volume"))
@@ -78,7 +78,7 @@ def _average_off(rows: pd.DataFrame) -> pd.Series:
 
 
 def _average_strays(rows: pd.DataFrame) -> pd.Series:
-    """Every trade lies within the limits, so their average does too."""
+    """Flag the bars whose average price is outside the day's limits, where no trade can have been."""
     testable = ~rows["exempt"] & (rows["volume"] >= _THIN_VOLUME) & (rows["close"] > 0)
     return testable & _beyond_limit(rows, "average", 0.03) & ~rows["beyond"] & ~rows["average_off"]
 
@@ -99,7 +99,7 @@ def _impossible_move(rows: pd.DataFrame) -> pd.Series:
 
 
 def _wrong_prev_close(row: Row) -> bool:
-    """The last close and the day's trades both bear the close out, and the trades do not fit prev_close."""
+    """Whether the last close and the day's trades both bear the close out, and the trades do not fit prev_close."""
 
     def fits(price: str, base: str) -> bool:
         return within_limit(row[price], row[base], row["limit"])
@@ -129,7 +129,7 @@ def _adjusted(rows: pd.DataFrame) -> pd.Series:
 
 
 def _repeated(rows: pd.DataFrame) -> pd.Series:
-    """The last bar again, with its move."""
+    """Flag the bars that are a copy of the stock's last one, although that one moved."""
     repeated = rows["prev_close"] != rows["close"]
     for name in ("close", "prev_close", "volume", "amount"):
         repeated &= rows[name] == rows[f"last_{name}"]

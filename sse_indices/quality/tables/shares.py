@@ -108,7 +108,7 @@ RULES = (
         "share_change",
         Severity.WARNING,
         lambda rows: (fold(rows["a_shares_jump"]) > LARGE_CHANGE) & ~_absurd_jump(rows),
-        _CHANGE + "; a reverse takeover or a consolidation would",
+        _CHANGE + "; a reverse takeover or a consolidation could explain it",
         expects="A shares to change less than threefold",
     ),
     Rule(
