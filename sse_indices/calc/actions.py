@@ -25,7 +25,7 @@ def ex_actions(market: Market) -> pd.DataFrame:
 
 
 class Actions(NamedTuple):
-    """Those of some stocks and days, in order of day. `row` and `column` are positions among them."""
+    """The actions of some stocks and days, in order of day. `row` and `column` are positions among those."""
 
     row: np.ndarray
     column: np.ndarray
@@ -49,8 +49,10 @@ class StockDays:
         self._stocks, self._ids = stocks[self._order], {code: n for n, code in enumerate(found.tolist())}
 
     def among(self, days: np.ndarray, codes: Sequence[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Those after the first of `days`, which are day numbers, up to the last: their positions in `days`,
-        in `codes`, and among the pairs."""
+        """Find the pairs of `codes` after the first of `days`, which are day numbers, up to the last.
+
+        Return their positions in `days`, in `codes`, and among all pairs.
+        """
         first, stop = self._days.searchsorted(days[[0, -1]], "right")
         # The last place takes the stocks that have no pair at all.
         places = np.full(len(self._ids) + 1, -1)
@@ -71,7 +73,7 @@ class ActionArrays:
         self._terms = actions[["cash", "subscribed", "factor"]].to_numpy(dtype=float)
 
     def among(self, days: np.ndarray, codes: Sequence[str]) -> Actions:
-        """Those that go ex after the first of `days`, which are day numbers, up to the last."""
+        """Return the actions of `codes` that go ex after the first of `days`, which are day numbers, up to the last."""
         rows, columns, found = self._pairs.among(days, codes)
         return Actions(rows, columns, *self._terms[found].T)
 

@@ -87,8 +87,9 @@ def calculate(
     openings: Mapping[tuple[int, int], Opening] | None = None,
     late_cash: Mapping[tuple[int, int], float] | None = None,
 ) -> Series:
-    """`closes` is NaN where a stock did not trade. With no divisor yet, `eve` starts the index.
+    """Calculate a period's levels.
 
+    `closes` is NaN where a stock did not trade. With no divisor yet, `eve` starts the index.
     `openings` are by row and column. Where there is none and no cash goes ex, `prev_closes` sets the open.
     `late_cash` is per share, and is reinvested although no price falls by it that day.
     """
@@ -189,7 +190,7 @@ def _walk(
     shares[:], factors[:] = holdings.index_shares, holdings.weight_factors
     adjustments, revaluations = [], []
     left_with: dict[int, float] = {}
-    for row, kind, column, held, cause, inherits_from, given, exit_price in events:
+    for row, kind, column, after, cause, inherits_from, given, exit_price in events:
         if kind is Kind.REBALANCE:
             reset, closing = holdings.resets[row], prices[row - 1]
             old = shares[row] * factors[row]
@@ -201,28 +202,28 @@ def _walk(
             factors[row:, column] = factors[row, inherits_from]
         elif kind is Kind.ENTER:
             factors[row:, column] = (
-                given if inherits_from < 0 else np.divide(left_with[inherits_from], held * close)
+                given if inherits_from < 0 else np.divide(left_with[inherits_from], after * close)
             )
         factor, notable = factors.item(row, column), kind is Kind.LEAVE
         if kind is Kind.ISSUE:
-            held = before if isnan(held) else held
+            after = before if isnan(after) else after
             cause, notable, *_ = openings.get((row, column), _AS_LISTED)
-            amount = (held * reference.item(row, column) - before * close) * factor
+            amount = (after * reference.item(row, column) - before * close) * factor
             amount, notable = (
                 amount * (abs(amount) > _FLOAT_NOISE * before * close * factor),
                 notable and before > 0,
             )
         elif kind is Kind.SHARES:
-            cause, amount = cause or "share change", (held - before) * factor * reference[row, column]
+            cause, amount = cause or "share change", (after - before) * factor * reference[row, column]
         else:
-            amount = (held - before) * factor * close
+            amount = (after - before) * factor * close
             left_with[column] = -amount
             if exit_price is not None:
                 revaluations.append(
                     Adjustment(row, column, EXIT_PRICE, before * factor * (exit_price - close))
                 )
                 amount = -before * factor * exit_price
-        shares[row:, column] = held
+        shares[row:, column] = after
         if amount or notable:
             adjustments.append(Adjustment(row, column, cause, amount))
     return shares, factors, adjustments, revaluations

@@ -157,7 +157,10 @@ class HoldingsPlanner:
         rebalances: Sequence[Rebalance] = (),
         revised: Mapping[str, ShareHistory] | None = None,
     ) -> Holdings:
-        """`revised` has the history of each stock whose prices showed other events than those listed."""
+        """Work out the period's holdings.
+
+        `revised` has the history of each stock whose prices showed other events than those listed.
+        """
         by_position = {self._at(each.eve + pd.Timedelta(days=1)): each for each in rebalances}
         spells, exits = self._spells(weight_factors, changes, by_position)
         codes = [spell.code for spell in spells]
@@ -191,28 +194,28 @@ class HoldingsPlanner:
             since, column, row = self._days[spell.since], columns[spell.code], spell.first - self._eve
             if first < 0:
                 raise DataError(f"{spell.code} has no row in shares on {np.datetime64(since, 'D')}.")
-            held = self._tiered(history, spell.code, first, since, spell.since + 1)
+            owned = self._tiered(history, spell.code, first, since, spell.since + 1)
             due = refresh if refresh and since <= refresh.day else None
             if final > first or due or spell.given:
-                for at, kind, shares, cause in self._path(history, spell, first, final, held, due):
+                for at, kind, shares, cause in self._path(history, spell, first, final, owned, due):
                     if at < spell.first or at <= self._eve:
-                        held = shares
+                        owned = shares
                     elif kind is Kind.REBALANCE:
                         resets[at - self._eve].index_shares[column] = shares
                     elif at <= spell.last:
                         events.append(Event(at - self._eve, kind, column, shares, cause))
             if (entry := spell.entry) and entry.leaver and entry.recodes:
                 events.append(
-                    Event(row, Kind.ENTER, column, held, entry.cause, columns[entry.leaver], np.nan)
+                    Event(row, Kind.ENTER, column, owned, entry.cause, columns[entry.leaver], np.nan)
                 )
             elif entry:
                 heir_of = columns[entry.leaver] if entry.leaver and entry.inherits_weight else -1
                 cause = "replacement" if entry.leaver else entry.cause
-                events.append(Event(row, Kind.ENTER, column, held, cause, heir_of, entry.weight_factor))
+                events.append(Event(row, Kind.ENTER, column, owned, cause, heir_of, entry.weight_factor))
             elif row == 0:
-                opening[column] = held
+                opening[column] = owned
             elif np.isnan(resets[row].index_shares[column]):
-                resets[row].index_shares[column] = held
+                resets[row].index_shares[column] = owned
         factors = np.zeros(len(columns))
         factors[: len(weight_factors)] = list(weight_factors.values())
         events.sort(key=itemgetter(0, 1))
@@ -228,37 +231,37 @@ class HoldingsPlanner:
         """Every stay in the index, and each exit that a change makes. A rebalance comes before the day's
         changes, and voids a later change whose leaver it has dropped or whose entrant it has taken in."""
         end = len(self._days) - 1
-        held = {code: _Spell(code, 0, self._eve, end) for code in members}
-        spells, exits = list(held.values()), []
+        inside = {code: _Spell(code, 0, self._eve, end) for code in members}
+        spells, exits = list(inside.values()), []
 
         def enter(code: str, since: int, at: int, entry: Change | None = None) -> None:
-            held[code] = _Spell(code, since, at, end, entry)
-            spells.append(held[code])
+            inside[code] = _Spell(code, since, at, end, entry)
+            spells.append(inside[code])
 
         steps: list[tuple[int, Rebalance | Change]] = [*rebalances.items()]
         steps += [(self._at(change.day), change) for change in changes]
         for at, step in sorted(steps, key=lambda step: step[0]):
             if isinstance(step, Rebalance):
-                for code in [code for code in held if step.weight_date or code not in step.weight_factors]:
-                    held.pop(code).last = at - 1
+                for code in [code for code in inside if step.weight_date or code not in step.weight_factors]:
+                    inside.pop(code).last = at - 1
                 since = self._at(step.weight_date) if step.weight_date else at - 1
                 for code in step.weight_factors:
-                    if code not in held:
+                    if code not in inside:
                         enter(code, since, at)
                     if step.index_shares and code in step.index_shares:
-                        held[code].given += ((at, step.index_shares[code]),)
-            elif step.leaver is None or step.leaver in held:
-                if left := held.pop(step.leaver or "", None):
+                        inside[code].given += ((at, step.index_shares[code]),)
+            elif step.leaver is None or step.leaver in inside:
+                if left := inside.pop(step.leaver or "", None):
                     left.last = at - 1
                     exits.append((at, left.code, step))
-                if step.entrant and step.entrant not in held:
+                if step.entrant and step.entrant not in inside:
                     enter(step.entrant, at - 1, at, step)
                     if left and step.recodes:
-                        held[step.entrant].since, held[step.entrant].given = left.since, left.given
+                        inside[step.entrant].since, inside[step.entrant].given = left.since, left.given
         return spells, exits
 
     def _tiered(self, history: ShareHistory, code: str, row: int, day: int, at: int) -> float:
-        """The count of `day`, by the table of the day at position `at`, on which it applies."""
+        """Return a stock's index shares as counted on `day`, by the tier table of position `at`, where they apply."""
         fine = self._fine or at >= self._fine_from
         if self._counted and (given := self._counted(code, day, self._rule, fine)) is not None:
             return given
@@ -272,7 +275,7 @@ class HoldingsPlanner:
         spell: _Spell,
         first: int,
         last: int,
-        held: float,
+        owned: float,
         refresh: Refresh | None,
     ) -> list[_Step]:
         """One stock's index shares after each issue and each share change that the rule lets through."""
@@ -303,19 +306,19 @@ class HoldingsPlanner:
         path, scale = [], 1.0
         for at, kind, value, cause in sorted(steps, key=itemgetter(0, 1)):
             if kind is Kind.ISSUE:
-                scale, held = scale * value, held * value
+                scale, owned = scale * value, owned * value
             elif kind is Kind.REBALANCE:
-                held = value
-            elif abs(value * scale - held) > _ONE_SHARE:
-                held = value * scale
+                owned = value
+            elif abs(value * scale - owned) > _ONE_SHARE:
+                owned = value * scale
             else:
                 continue
-            path.append((at, kind, held, cause))
+            path.append((at, kind, owned, cause))
         return path
 
 
 def _reset(rebalance: Rebalance, columns: Mapping[str, int]) -> Reset:
     shares, factors = np.zeros((2, len(columns)))
-    held = [columns[code] for code in rebalance.weight_factors]
-    shares[held], factors[held] = np.nan, list(rebalance.weight_factors.values())
+    members = [columns[code] for code in rebalance.weight_factors]
+    shares[members], factors[members] = np.nan, list(rebalance.weight_factors.values())
     return Reset(rebalance.cause, shares, factors, rebalance.as_weights)

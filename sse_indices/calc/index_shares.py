@@ -42,8 +42,9 @@ def each_tiered(a_shares: np.ndarray, floating: np.ndarray, *, fine: bool) -> np
 
 @dataclass(frozen=True)
 class ShareRule:
-    """A change of A shares applies `delay` trading days after it adds up to `threshold` percent.
+    """Which shares an index counts, and when it takes up a change.
 
+    A change of A shares applies `delay` trading days after it adds up to `threshold` percent.
     With no threshold every change applies, a change of the floating shares alone included.
     With `half_yearly`, an index that is reviewed once a year takes up what is deferred at the other review too.
     """

@@ -23,7 +23,7 @@ def holdings_at(market: Market, basket: Basket, day: pd.Timestamp) -> pd.DataFra
     """By code: each member's `close`, `index_shares` and `weight_factor` at the close of `day`."""
     result = worked_out(market, basket, day)
     series = result.series
-    held = pd.DataFrame(
+    members = pd.DataFrame(
         {
             "close": series.prices[-1],
             "index_shares": series.index_shares[-1],
@@ -31,11 +31,11 @@ def holdings_at(market: Market, basket: Basket, day: pd.Timestamp) -> pd.DataFra
         },
         pd.Index(result.codes, name="code"),
     )
-    return held[held["index_shares"] > 0]
+    return members[members["index_shares"] > 0]
 
 
 def with_rebalance(basket: Basket, step: Rebalance, typical: float = 1.0) -> Basket:
-    """`typical` is what `step` multiplies a typical member's factor by.
+    """Add a rebalance to the basket. `typical` is what `step` multiplies a typical member's factor by.
 
     The factors are scaled so that the largest is 1. Those of later entrants follow, up to the next review.
     """

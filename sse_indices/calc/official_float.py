@@ -28,7 +28,7 @@ _OUR_INDICES = frozenset(code for code, each in PUBLISHED.items() if not each.sh
 KEEPS_FOR = pd.Timedelta(days=400)
 BY_FREE_FLOAT = FREE_FLOAT.floating
 # The provider defers a change of A shares that is smaller.
-_HELD_BACK = FREE_FLOAT.threshold / 100
+_DEFERRED_BELOW = FREE_FLOAT.threshold / 100
 # A share feed shows a merger's shares up to a month after the provider counts them.
 _FEED_LAGS = pd.Timedelta(days=35)
 # A rise in the files and a later one in the feed are the same if they differ by less, as logarithms, than this part.
@@ -56,7 +56,7 @@ class CountHistory:
         )
 
     def on(self, day: int, codes: Collection[str]) -> dict[str, Counts]:
-        """On the day number `day`. A stock with no usable row is left out."""
+        """Return the stocks' counts on the day number `day`. One with no usable row is left out."""
         rows = self._history.positions(codes, np.asarray(day))
         found = [code for code, row in zip(codes, rows.tolist(), strict=True) if row >= 0]
         counts = map(Counts._make, self._counts[rows[rows >= 0]].tolist())
@@ -83,16 +83,16 @@ class Reading:
 
     def held(self, now: Counts, *, fine: bool) -> float:
         """The index shares between two reviews, when a small change of A shares is deferred."""
-        if abs(self.growth(now)) >= _HELD_BACK:
+        if abs(self.growth(now)) >= _DEFERRED_BELOW:
             return self.recounted(now, fine=fine)
         return self._carried(now)
 
     def recounted(self, now: Counts, *, fine: bool) -> float:
         """The index shares once the provider has brought its count up to date."""
-        if abs(self.fraction / self.tier - 1) < _HELD_BACK and not self._had_counted(now):
+        if abs(self.fraction / self.tier - 1) < _DEFERRED_BELOW and not self._had_counted(now):
             return tiered_shares(now.a_shares, self.ratio(now) * now.a_shares, fine=fine)
         # The provider's count of A shares is not ours. It stands until ours changes, perhaps to meet it.
-        if abs(self.growth(now)) < _HELD_BACK:
+        if abs(self.growth(now)) < _DEFERRED_BELOW:
             return self._carried(now)
         return float(nearest_tier(self._carried(now) / now.a_shares, fine=fine)) * now.a_shares
 
@@ -111,14 +111,14 @@ class Reading:
         followed = median([ratio, ratio + is_now - was, is_now])
         # New shares that are locked up are not free, although a vendor's ratio may stay as it was.
         whole, negotiable = (count / now.issued * then.issued for count in (now.a_shares, now.negotiable))
-        if whole < then.a_shares * (1 + _HELD_BACK) or not negotiable > 0:
+        if whole < then.a_shares * (1 + _DEFERRED_BELOW) or not negotiable > 0:
             return followed
         return min(followed, (ratio * then.a_shares + max(0.0, negotiable - then.negotiable)) / whole)
 
     def _had_counted(self, now: Counts) -> bool:
         """True if the file counted the new shares that our data shows only now, as it does after a merger."""
         growth = self.growth(now)
-        return growth >= _HELD_BACK and abs(log(self.risen) / log(1 + growth) - 1) < _SAME_RISE
+        return growth >= _DEFERRED_BELOW and abs(log(self.risen) / log(1 + growth) - 1) < _SAME_RISE
 
     def _carried(self, now: Counts) -> float:
         return self.fraction * self.then.a_shares * now.issued / self.then.issued
@@ -177,7 +177,7 @@ class OfficialFloat:
             code: replace(reading, risen=reading.fraction / was.fraction)
             if (was := earlier.get(code))
             and was.fraction != reading.fraction
-            and abs(was.growth(reading.then)) < _HELD_BACK
+            and abs(was.growth(reading.then)) < _DEFERRED_BELOW
             else reading
             for code, reading in readings.items()
         }

@@ -16,7 +16,10 @@ _DECIMALS = range(4, 13)
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """`weights` are by code, at the close of `day`. A file that spans exchanges has only its Shanghai part."""
+    """One index's official `weights` by code, at the close of `day`.
+
+    A file that spans exchanges has only its Shanghai part.
+    """
 
     index_code: str
     day: pd.Timestamp
@@ -40,7 +43,7 @@ class Snapshot:
 
 @price_free
 def snapshots(market: Market) -> list[Snapshot]:
-    """In date order. A file dated on a holiday is of the last close, unless that day has its own."""
+    """Return all weight files in date order. One dated on a holiday is of the last close, unless that has its own."""
     rows = market.table("official_weights").dropna(subset="weight")
     found: dict[tuple[pd.Timestamp, str], Snapshot] = {}
     for _, file in rows.set_index("code").groupby(["date", "index_code"]):
@@ -50,5 +53,5 @@ def snapshots(market: Market) -> list[Snapshot]:
 
 
 def snapshots_of(market: Market, index_code: str, first: pd.Timestamp, stop: pd.Timestamp) -> list[Snapshot]:
-    """Those of one index from the close of `first` to the close before `stop`."""
+    """Return one index's weight files from the close of `first` to the close before `stop`."""
     return [s for s in market.derived(snapshots) if s.index_code == index_code and first <= s.day < stop]

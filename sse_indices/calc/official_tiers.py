@@ -27,7 +27,7 @@ _MOST_OF_A_SHARES = 1.5
 
 
 class Recovered(NamedTuple):
-    """By member. `fraction` is index shares over our A shares, and NaN where the file tells nothing."""
+    """What a weight file shows of each member. `fraction` is index shares over our A shares, or NaN."""
 
     fraction: np.ndarray
     # Relative, from the file's rounding.
@@ -56,7 +56,10 @@ def is_tier_step(ratio: float) -> bool:
 def recover(
     weights: np.ndarray, rounding: float, caps: np.ndarray, vendor_tiers: np.ndarray, *, fine: bool
 ) -> Recovered | None:
-    """`caps` are price x A shares. None when the weights are not those of a free-float index."""
+    """Return the index shares behind `weights`, or None if they are not a free-float index's.
+
+    `caps` are price x A shares.
+    """
     per_cap, error = weights / caps, rounding / weights
     scale = _scale(per_cap, error, vendor_tiers, fine)
     if scale is None:

@@ -53,7 +53,7 @@ class Basket:
 
 @dataclass(frozen=True)
 class PeriodResult:
-    """`days[0]` is the eve. It belongs to this period only when the index starts on it."""
+    """One period's levels and holdings. `days[0]` is the eve, which belongs to it only when the index starts then."""
 
     days: pd.DatetimeIndex
     codes: list[str]
@@ -66,7 +66,7 @@ class PeriodResult:
         return Close(*(float(getattr(self.series, name)[-1]) for name in Close._fields))
 
     def levels(self) -> pd.DataFrame:
-        """`traded` is false on a day when no member traded, which has no published level."""
+        """Return a row for each day. `traded` is false when no member traded, and no level is published."""
         figures = {name: getattr(self.series, name) for name in (*Close._fields, "traded")}
         counts = (self.series.index_shares > 0).sum(axis=1)
         frame = pd.DataFrame({"date": self.days, **figures, "constituents": counts})
@@ -74,18 +74,18 @@ class PeriodResult:
 
     def constituents(self) -> pd.DataFrame:
         series = self.series
-        held = series.index_shares > 0
-        held[0] &= self.starts_index
-        rows, columns = np.nonzero(held)
-        value = series.prices[held] * series.index_shares[held] * series.weight_factors[held]
+        member = series.index_shares > 0
+        member[0] &= self.starts_index
+        rows, columns = np.nonzero(member)
+        value = series.prices[member] * series.index_shares[member] * series.weight_factors[member]
         return pd.DataFrame(
             {
                 "date": self.days[rows],
                 "code": pd.array(self.codes, dtype="str").take(columns),
-                "close": series.prices[held],
-                "reference_price": series.reference[held],
-                "index_shares": series.index_shares[held],
-                "weight_factor": series.weight_factors[held],
+                "close": series.prices[member],
+                "reference_price": series.reference[member],
+                "index_shares": series.index_shares[member],
+                "weight_factor": series.weight_factors[member],
                 "weight": value / series.market_cap[rows],
             }
         )

@@ -21,8 +21,11 @@ LATE_DAYS = 45
 
 @price_free
 class ShareFeed:
-    """A row is the four `COUNTS`, and then 1 where negotiable shares stand in for a free float that is
-    missing or impossible."""
+    """Each stock's rows of `shares`.
+
+    A row is the four `COUNTS`, and then 1 where negotiable shares stand in for a free float that is missing or
+    impossible.
+    """
 
     def __init__(self, market: Market) -> None:
         shares = market.table("shares").dropna(subset=["code", "start_date"])

@@ -74,7 +74,7 @@ class ShareRow(NamedTuple):
 
 
 class ShareHistory(Timeline):
-    """The columns are those of `ShareRow`."""
+    """All stocks' share counts over time. The columns are those of `ShareRow`."""
 
     @cached_property
     def lists(self) -> dict[str, list[float]]:
@@ -177,7 +177,7 @@ class _Issue:
 
 
 def _reconciled(days: list[int], feed: list[list[float]], issues: list[_Issue]) -> list[ShareRow]:
-    """One stock's rows, in one pass through time."""
+    """Return one stock's rows: the feed's counts, with each of `issues` moved to its ex-date."""
     issues = [issue for issue in issues if issue.day > days[0] and issue.factor > 0]
     if not issues:
         return list(map(ShareRow.as_fed, days, feed))

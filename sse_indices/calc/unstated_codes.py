@@ -47,10 +47,10 @@ def unstated_code_changes(
     lookalikes = market.derived(_lookalikes)
     # On a day that is still to come no stock has a bar, which says nothing.
     closes = closes[: days.searchsorted(day_numbers(market.price_days[-1]), "right")]
-    held = series.index_shares[: len(closes)] > 0
+    member = series.index_shares[: len(closes)] > 0
     for column in [at for at, code in enumerate(codes) if code in lookalikes]:
         # It may have left that morning, as a delisting.
-        silent = np.flatnonzero(np.isnan(closes[1:, column]) & held[:-1, column]) + 1
+        silent = np.flatnonzero(np.isnan(closes[1:, column]) & member[:-1, column]) + 1
         if not silent.size:
             continue
         old, others = codes[column], lookalikes[codes[column]]

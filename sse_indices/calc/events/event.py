@@ -25,7 +25,10 @@ CORRECT_IT = f"Correct the price or the row in actions, {STATE_IT}."
 
 
 class Uncertainty(NamedTuple):
-    """`gap` is how far the stock's return for the day could be off, as a fraction."""
+    """A doubt about an event, which `reading` puts in words.
+
+    `gap` is how far the stock's return for the day could be off, as a fraction.
+    """
 
     gap: float
     reading: str
@@ -97,7 +100,7 @@ class CorporateEvent:
 
     @classmethod
     def _stated_issue(cls, facts: Evidence, growth: float) -> Self:
-        """Where no table gives the ratio, it is the `growth` that the share feed shows, or prev_close's."""
+        """Apply a stated issue of shares. If no table gives its ratio, the feed's `growth` or prev_close does."""
         if facts.terms.factor != 1:
             return cls._as_listed(facts)
         cash = facts.terms.cash
@@ -114,8 +117,11 @@ def with_bonus(listed: Terms, ratio: float) -> Terms:
 
 
 def unconfirmed(facts: Evidence, label: str) -> Uncertainty:
-    """prev_close settles the day's return, but not the number of shares. The part of the holding that
-    is in question can move by the limit in a day."""
+    """Return the doubt about an issue that only prev_close shows.
+
+    That settles the day's return, but not the number of shares. The part in question can move by the limit in a
+    day.
+    """
     step = 1 - min(facts.prev_close, facts.ex_price) / max(facts.prev_close, facts.ex_price)
     return Uncertainty(step * facts.limit, f"It is read as a {label} that no other table shows. {ADD_IT}")
 

@@ -46,12 +46,12 @@ class Terms(NamedTuple):
 
     def then(self, later: Terms) -> Terms:
         """Combine these terms with `later` ones, per share owned before both."""
-        held = self.factor
+        owned = self.factor
         return Terms(
-            self.cash + held * later.cash,
-            self.subscribed + held * later.subscribed,
-            held * later.factor,
-            self.rights + held * later.rights,
+            self.cash + owned * later.cash,
+            self.subscribed + owned * later.subscribed,
+            owned * later.factor,
+            self.rights + owned * later.rights,
         )
 
 
@@ -118,7 +118,7 @@ class Evidence:
 
     @property
     def repeats_last_bar(self) -> bool:
-        """Some feeds fill a halt with copies of the last bar, its prev_close included."""
+        """Whether the bar copies the last one, prev_close included, as some feeds do to fill a halt."""
         return (self.close, self.prev_close, self.terms) == (self.last_close, self.last_prev_close, NOTHING)
 
     @property

@@ -97,7 +97,7 @@ class ListedEvents:
         return self._at(range(first, bisect_right(self._days, until, first, stop)))
 
     def beyond_cash(self, code: str) -> list[Listed]:
-        """All but the plain cash dividends."""
+        """Return a stock's events, but for plain cash dividends."""
         first, stop = (bisect_left(self._beyond_cash, bound) for bound in self._spans.get(code, (0, 0)))
         return self._at(self._beyond_cash[first:stop])
 

@@ -34,7 +34,7 @@ def marked_days(market: Market) -> StockDays:
 
 
 def looks_odd(expected: np.ndarray, closes: np.ndarray, prev_closes: np.ndarray | None) -> np.ndarray:
-    """The other bars to read: those that do not open at the `expected` price, or close far from it."""
+    """Flag the bars that do not open at the `expected` price, or close far from it."""
     move = closes / expected
     odd = move > 1 + _NARROWEST_LIMIT
     odd |= move < 1 - _NARROWEST_LIMIT

@@ -28,7 +28,7 @@ BY_WORD = {kind.word: kind for kind in TYPES}
 
 
 def recognise(facts: Evidence) -> CorporateEvent:
-    """The one place where a day's evidence becomes an event. A stated type overrules the evidence."""
+    """Return the event that a day's evidence shows. A stated type overrules the evidence."""
     if facts.statement:
         return BY_WORD[facts.statement.event_type].stated(facts, facts.statement)
     if facts.repeats_last_bar:

@@ -76,7 +76,7 @@ def _known_steps(market: Market) -> dict[int, _Steps]:
 
 
 def _steps_on(market: Market, last_day: int, day: int) -> _Steps:
-    """Look at the whole market, so that every index reads a stock's bar in the same way."""
+    """Find a day's unexplained steps in the whole market, so that every index reads a bar in the same way."""
     known = market.derived(_known_steps)
     if day not in known:
         bars = market.bars(date_of(last_day), date_of(day))

@@ -51,7 +51,7 @@ class Bonus(CorporateEvent):
 
     @classmethod
     def _implied(cls, facts: Evidence, factor: float, uncertainty: Uncertainty) -> Self:
-        """With the cash that prev_close implies at this ratio."""
+        """Return the bonus issue of this `factor`, with the cash that prev_close then implies."""
         cash = facts.last_close - facts.prev_close * factor
         if cash <= facts.terms.cash + PRICE_TOLERANCE * factor / 3:
             cash = facts.terms.cash
