@@ -47,7 +47,7 @@ class Arguments:
             self.require(name, sound, f"a fraction {'from 0 to' if zero else 'above 0 and at most'} 1{meant}")
 
     def having(self, method: str, wanted: str, *names: str) -> None:
-        """Each must be an object with that method, as a user's own step is."""
+        """Require each argument to be an object with that method, as a user's own step is."""
         for name in names:
             self.require(name, _has(self._values[name], method), wanted)
 

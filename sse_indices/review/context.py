@@ -34,7 +34,7 @@ class Verdicts:
         return replace(self, passed=self.passed[self.passed.index.isin(codes)])
 
     def columns(self) -> dict[str, np.ndarray]:
-        """One entry per stock. A number goes to `value`, words go to `detail`."""
+        """Return the verdicts as columns with an entry per stock. A number goes to `value`, words go to `detail`."""
         codes = self.passed.index
         value, detail = np.full(len(codes), np.nan), np.full(len(codes), None, dtype=object)
         if self.value is not None and pd.api.types.is_numeric_dtype(self.value):
@@ -106,7 +106,7 @@ class Figure:
 
 
 def _ratio(top: Any, bottom: Any) -> Any:
-    """A stock whose divisor is not above 0 gets no figure."""
+    """Divide, leaving no figure where `bottom` is not above 0."""
     return top / (bottom.where(bottom > 0) if isinstance(bottom, pd.Series) else bottom)
 
 
@@ -197,7 +197,7 @@ class SelectionContext:
             self.warnings.append(warning)
 
     def ranks(self, values: pd.Series, *, lowest_first: bool = False) -> pd.Series:
-        """1 is best. Ties go to the larger total cap, then the lower code. No value, no rank."""
+        """Rank the values, with 1 the best. Ties go to the larger total cap, then the lower code. NaN has no rank."""
         numbers, rows = values.to_numpy(dtype=float), self.facts.codes.get_indexer(values.index)
         size = np.nan_to_num(self.facts.averages["total_cap"].to_numpy()[rows])
         # Twelve digits: figures that differ by float noise alone are a tie.

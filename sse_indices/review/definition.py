@@ -113,8 +113,11 @@ class _Origin:
 
 @dataclass(frozen=True, eq=False)
 class Index:
-    """`rules` is the `document` rule set. `practice` holds editions by the first effective day that
-    they govern; before the first of them, or with none, `rules` applies there too."""
+    """An index: its identity, and its rules in each edition.
+
+    `rules` is the `document` rule set. `practice` has editions by the first effective day that they govern;
+    before the first of them, or with none, `rules` applies there too.
+    """
 
     code: str
     name: str
@@ -184,5 +187,5 @@ class Source:
 
 
 def sources_of(steps: Iterable[Step]) -> list[Source]:
-    """A step that reads other indices' members names them in its attribute `sources`."""
+    """Return the indices whose members these steps read. Each step names them in its attribute `sources`."""
     return list(dict.fromkeys(source for step in steps for source in getattr(step, "sources", ())))

@@ -91,7 +91,7 @@ class Periods:
         return self._periods[index, name]
 
     def first(self, index: Index) -> Period:
-        """On the base date where the data reaches back that far, else at the first review it can serve."""
+        """Return the index's first period: from the base date if the data reaches it, else from the first review it can."""
         return self.named(index, self._start(index).review.name)
 
     def following(self, index: Index, period: Period) -> Period:
@@ -119,7 +119,7 @@ class Periods:
         return [p for p in periods if p.end >= start and (p.eve <= end if p.first else p.eve < end)]
 
     def terms(self, index: Index, period: Period) -> list[Period]:
-        """For released programs. No review cuts a period, since an off-cycle one begins its own."""
+        """Return the period alone, for released programs: an off-cycle review begins a period of its own."""
         return [period]
 
     def _start(self, index: Index) -> Period:
@@ -143,7 +143,7 @@ class Periods:
         return self._starts[index]
 
     def _off_cycle(self, index: Index) -> dict[str, Review]:
-        """By name."""
+        """Return the index's off-cycle reviews by name."""
         if index not in self._off_cycles:
             calendar, start, found = self._market.calendar, self._start(index), dict[str, Review]()
             days = {each.effective if isinstance(each, OffCycle) else each: each for each in index.off_cycle}

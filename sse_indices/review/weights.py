@@ -16,7 +16,7 @@ WEIGHT_COLUMNS = ["close", "index_shares", "target_weight", "weight_factor"]
 
 
 def weigh(rules: Rules, context: SelectionContext, members: Collection[str], scores: pd.Series) -> Outcome:
-    """At the closes of `context.facts.as_of`."""
+    """Return the members' target weights and weight factors, at the closes of `context.facts.as_of`."""
     facts, codes = context.facts, pd.Index(sorted(members), dtype=TEXT, name="code")
     priced = codes
     if rules.weighting.neutral:

@@ -34,7 +34,7 @@ def protected(
 def at_group_factors(
     changes: list[Change], factors: pd.Series, context: SelectionContext, by: Figure
 ) -> list[Change]:
-    """Where factors differ by group, an entrant takes that of its group's uncapped members."""
+    """Give each entrant the weight factor of its group's uncapped members."""
     groups = context.values(by)
     largest = groups.map(factors.groupby(groups).max()).fillna(factors.median())
     return [replace(change, weight_factor=float(largest.get(change.entrant, 1.0))) for change in changes]

@@ -23,7 +23,7 @@ _WORTH_RANKING = 0.2
 
 
 def _already_judged(market: Market) -> dict[object, list[Trigger]]:
-    """Each stage of each index that is drawn from this one asks again."""
+    """Make the cache of fast entries, which each stage of each dependent index asks for again."""
     return {}
 
 
@@ -54,7 +54,7 @@ class FastEntry:
         last_day: pd.Timestamp,
         averages: Callable[[], pd.DataFrame],
     ) -> list[Trigger]:
-        """Those from the review to `end`, as far as the prices up to `last_day` tell."""
+        """Return the fast entries from the review to `end`, as far as the prices up to `last_day` tell."""
         calendar, master = market.calendar, market.table("securities")
         since = min(
             calendar.before(review.weight_date, self.day), calendar.before(review.effective, self.wait)
@@ -89,7 +89,7 @@ class FastEntry:
         return caps
 
     def _ranks_in(self, market: Market, code: str, day: pd.Timestamp) -> bool:
-        """A stock that is halted on all those days counts at its last close."""
+        """Whether the stock is among the market's `top` on `day`. A halted stock counts at its last close."""
         master, shares = market.table("securities"), market.derived(share_history)
         codes = master.loc[(master["list_date"] <= day) & ~(master["delist_date"] <= day), "code"].tolist()
         days = market.calendar.day_numbers(market.calendar.before(day, self.averaged - 1), day)

@@ -34,7 +34,10 @@ ST_LEAVES_FROM = pd.Timestamp("2019-12-16")
 
 
 class Maintained(NamedTuple):
-    """`appointed` gives the first day of each entrant that was named for its seat, and was no mere reserve."""
+    """What happened to the members between two reviews.
+
+    `appointed` gives the first day of each entrant that was named for its seat, and was no mere reserve.
+    """
 
     changes: list[Change]
     notices: list[Notice]
@@ -42,12 +45,12 @@ class Maintained(NamedTuple):
 
 
 def members_after(members: Collection[str], changes: Sequence[Change], day: pd.Timestamp) -> frozenset[str]:
-    held = set(members)
+    standing = set(members)
     for change in changes:
         if change.day <= day:
-            held.difference_update([change.leaver])
-            held.update([change.entrant] if change.entrant else [])
-    return frozenset(held)
+            standing.difference_update([change.leaver])
+            standing.update([change.entrant] if change.entrant else [])
+    return frozenset(standing)
 
 
 @dataclass(frozen=True)
@@ -76,11 +79,14 @@ class Maintenance(Term):
         return Maintained(seats.changes, notices, seats.appointed)
 
     def _first_day(self, day: pd.Timestamp) -> pd.Timestamp:
-        """What happens after the weight date, too late for the review, applies on its first day."""
+        """Return the trading day on which a change dated `day` applies: never before the review takes effect."""
         return max(self.review.effective, self.market.calendar.on_or_after(day))
 
     def _triggers(self) -> list[Trigger]:
-        """In order. On one day, those that name an entrant come first, so that no reserve takes its seat."""
+        """Return the term's triggers in order.
+
+        On one day those that name an entrant come first, ahead of any reserve.
+        """
         market, review, members = self.market, self.review, members_of(self.selection)
         stated = [*decided_triggers(market, self.index_code), *market.derived(market_triggers)]
         # An entrant that is not listed yet is tried again once it has a close.
@@ -94,7 +100,7 @@ class Maintenance(Term):
             for trigger in stated
             if trigger.day <= self.end
             and (trigger.cause != ST or self._st_leaves(trigger.day))
-            # A given list may hold a stock that was gone before the review.
+            # A given list may have a stock that was gone before the review.
             and (
                 trigger.day > review.weight_date
                 or (trigger.cause in (DELISTING, MERGER, CODE_CHANGE) and trigger.leaver in members)
@@ -107,13 +113,13 @@ class Maintenance(Term):
         )
 
     def _st_leaves(self, day: pd.Timestamp) -> bool:
-        """An index that follows its parent between reviews leaves ST members to the parent."""
+        """Whether a member leaves on `day` for being ST. An index that follows its parent leaves that to the parent."""
         if self.rules.keeps_st or (self.rules.continuous and self.parents):
             return False
         return self.rule_set is RuleSet.DOCUMENT or day >= ST_LEAVES_FROM
 
     def _priced(self, arrivals: list[Trigger]) -> list[Trigger]:
-        """Those whose stock has a close and a share count on the eve. Any other waits for the next review."""
+        """Keep the arrivals that have a close and a share count on the eve. Any other waits for the next review."""
         if not arrivals:
             return []
         market, codes = self.market, sorted({str(each.entrant) for each in arrivals})

@@ -40,7 +40,7 @@ class Seats:
         self.appointed: dict[str, pd.Timestamp] = {}
 
     def settle(self, day: pd.Timestamp, triggers: list[Trigger]) -> None:
-        """One of a day's triggers may bring in the leaver of another, so each waits until it can act."""
+        """Carry out a day's triggers. One may bring in the leaver of another, so each waits until it can act."""
         while ready := next((t for t in triggers if t.leaver is None or t.leaver in self._members), None):
             triggers.remove(ready)
             if ready.leaver and ready.cause == CODE_CHANGE and ready.entrant not in self._members:
@@ -53,7 +53,7 @@ class Seats:
                 if self._admits(day, ready, ready.entrant, displaced):
                     self._enter(day, ready, ready.entrant, displaced)
         for trigger in (each for each in triggers if each.cause != CODE_CHANGE):
-            if trigger.leaver and trigger.entrant and self._held_a_seat(trigger.leaver, day):
+            if trigger.leaver and trigger.entrant and self._was_member(trigger.leaver, day):
                 self._succeed(day, trigger, trigger.leaver, trigger.entrant)
             elif trigger.cause == DECISION:
                 self._note(day, trigger, f"changes no member, as {trigger.leaver} is not one")
@@ -95,7 +95,7 @@ class Seats:
         )
 
     def _succeed(self, day: pd.Timestamp, trigger: Trigger, leaver: str, entrant: str) -> None:
-        """The leaver went before its successor could come, and a reserve may have its seat meanwhile."""
+        """Seat an entrant whose leaver has gone already, in place of the reserve that stood in or the lowest member."""
         if entrant in self.appointed:
             return
         stand_in = self._successors.get(leaver)
@@ -114,7 +114,7 @@ class Seats:
         self._members.update([change.entrant] if change.entrant else [])
         if change.leaver:
             self._successors[change.leaver] = change.entrant
-        # A stock that would enter and leave on one day is never held: its seat passes straight on.
+        # A stock that would enter and leave on one day is never a member: its seat passes straight on.
         came_by = [c for c in self.changes if c.entrant and (c.day, c.entrant) == (change.day, change.leaver)]
         if not came_by:
             self.changes.append(change)
@@ -132,15 +132,21 @@ class Seats:
         seats = self._rules.selection.count
         return seats is None or len(self._members) < seats
 
-    def _held_a_seat(self, code: str, day: pd.Timestamp) -> bool:
-        """In this period or the one before. A stock that the review dropped held one until its first day."""
+    def _was_member(self, code: str, day: pd.Timestamp) -> bool:
+        """Whether the stock left in this period or the one before.
+
+        One that the review dropped counts on its first day.
+        """
         term = self._term
         dropped = day == term.review.effective and term.selection["decision"].get(code) == "removed"
         return code in self._left or dropped or any(change.leaver == code for change in term.earlier())
 
     def _admits(self, day: pd.Timestamp, trigger: Trigger, entrant: str, rival: str | None) -> bool:
-        """The committee's entrant needs only to be tradable. One that comes by rule has to be eligible, and
-        larger than its `rival` for the seat. An index with no reserve list takes no acquirer or spin-off."""
+        """Whether the entrant gets a seat.
+
+        The committee's needs only to be tradable. One that comes by rule has to be eligible, and larger than
+        its `rival`. An index with no reserve list takes no acquirer or spin-off.
+        """
         term = self._term
         if trigger.cause not in (DECISION, FAST_ENTRY) and self._rules.reserves is None:
             return False
@@ -169,7 +175,7 @@ class Seats:
         return None if self._term.size([entrant], day).iloc[0] > 0 else "it has no close or no share count"
 
     def _note(self, day: pd.Timestamp, trigger: Trigger, what: str) -> None:
-        """A decision from before the effective day has had its say in the period before."""
+        """Tell the operator of a decision, unless it is from before the effective day and was told then."""
         if trigger.day >= self._term.review.effective:
             named = " with ".join(filter(None, (trigger.leaver, trigger.entrant)))
             action = "add" if not trigger.leaver else "replace" if trigger.entrant else "remove"

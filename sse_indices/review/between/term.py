@@ -111,7 +111,7 @@ class Term:
         return {*securities.loc[unlisted, "code"], *suspended["code"], *codes_to_come(self.market, day)}
 
     def eligible(self, codes: pd.Index, day: pd.Timestamp, members: Collection[str]) -> pd.Index:
-        """Those that may enter by rule, beside `members`."""
+        """Return those of `codes` that may enter by rule on `day`, beside `members`."""
         # A fast entrant is excused the wait that `Listed` sets for other listings.
         barred = self._barred(day, dated=False).union(members)
         if not self.rules.keeps_st or any(isinstance(step, NotST) for step in self._dated):
@@ -124,6 +124,6 @@ class Term:
         if limit := self.rules.selection.per_sector:
             classes = getattr(self.rules.selection, "sectors", sector)
             sectors = classes.compute(SelectionContext(self.index_code, self._facts))
-            held = sectors.reindex(list(members)).value_counts()
-            codes = codes[~sectors.reindex(codes).isin(held.index[held >= limit]).to_numpy()]
+            seated = sectors.reindex(list(members)).value_counts()
+            codes = codes[~sectors.reindex(codes).isin(seated.index[seated >= limit]).to_numpy()]
         return codes

@@ -70,7 +70,7 @@ def market_triggers(market: Market) -> list[Trigger]:
 
 
 def decided_triggers(market: Market, index_code: str) -> list[Trigger]:
-    """A stock that is added with an `end_date` leaves again after it."""
+    """Return the triggers of the committee's decisions. A stock added with an `end_date` leaves again after it."""
     decided = decisions_of(market, index_code, "remove", "replace", "add")
     columns = ("start_date", "end_date", "action", "code", "replacement", "exit_price")
     found = []

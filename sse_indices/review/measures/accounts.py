@@ -37,7 +37,10 @@ def _reports(market: Market) -> pd.DataFrame:
 
 @price_free
 def _payments(market: Market) -> pd.DataFrame:
-    """`amount` is on all shares on the eve of the ex-date."""
+    """Return all cash dividends in the order in which they became public.
+
+    `amount` is on all shares on the eve of the ex-date.
+    """
     actions = market.table("actions")
     paid = actions[actions["cash"] > 0]
     public = paid[["announce_date", "ex_date"]].min(axis=1)
@@ -63,7 +66,7 @@ def _rows_of(codes: pd.Series, index: pd.Index) -> np.ndarray:
 
 
 def _in_share_reform(market: Market, paid: pd.DataFrame) -> np.ndarray:
-    """Cash that the locked-up holders paid the others for the reform is no dividend. It is for no period."""
+    """Flag the cash that locked-up holders paid the others in the share reform, which is no dividend."""
     found, shares = np.zeros(len(paid), dtype=bool), market.derived(share_history)
     days, codes = day_numbers(paid["ex_date"].fillna(_NEVER)), paid["code"].to_numpy()
     suspect = np.flatnonzero(paid["period_end"].isna() & (paid["bonus"] > 0))
@@ -94,7 +97,7 @@ def _amounts(market: Market, paid: pd.DataFrame, days: np.ndarray) -> np.ndarray
 
 
 class Accounts:
-    """Series are by code, over `codes`. `back` counts fiscal years from each stock's last public one."""
+    """The reports and dividends of `codes`, by code. `back` counts fiscal years from each stock's last public one."""
 
     def __init__(self, market: Market, codes: pd.Index, known_by: pd.Timestamp) -> None:
         self._market, self._codes, self._known_by = market, codes, known_by
@@ -143,7 +146,7 @@ class Accounts:
         return _last_first(self._grid("net_profit")[:, 3::4], self._last_year)
 
     def run_length(self, holds: np.ndarray) -> pd.Series:
-        """For how many years running, back from the last, something `holds`."""
+        """Count for how many years running, back from the last, each stock's row of `holds` is true."""
         length = np.logical_and.accumulate(holds, axis=1).sum(axis=1)
         return pd.Series(np.where(self._last_year >= 0, length, np.nan), self._codes)
 
@@ -203,9 +206,11 @@ class Accounts:
 
     @cached_property
     def _last_dividend_year(self) -> np.ndarray:
-        """Where a stock's dividends come with no announcement date, one is known only when it goes ex.
-        Until then, or until it is overdue, no dividend so far does not mean none: the year before counts.
-        A year whose dividend is overdue counts even if its report is missing."""
+        """Each stock's last fiscal year whose dividend is known.
+
+        One with no announcement date is known only when it goes ex. Until then, or until it is overdue, the
+        year before counts. A year whose dividend is overdue counts even if its report is missing.
+        """
         last_overdue = self._known_by.year - 1 - (self._known_by.month <= _LAST_MONTH_TO_PAY) - _FIRST_YEAR
         paid, year = self._paid, self._last_year.clip(last_overdue)
         rows = self._codes.get_indexer(pd.Index(paid["code"]))

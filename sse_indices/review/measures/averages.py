@@ -32,7 +32,7 @@ AVERAGE_COLUMNS = {
 
 
 class Averages:
-    """Windows overlap, so each half year is read and summed once."""
+    """Works out each review's daily averages. Windows overlap, so each half year is read and summed once."""
 
     def __init__(self, market: Market) -> None:
         self._market = market
@@ -40,7 +40,7 @@ class Averages:
         self._windows: dict[str, pd.DataFrame] = {}
 
     def of(self, review: str) -> pd.DataFrame:
-        """By code, for each stock that traded in the window."""
+        """Return the review's averages by code, for each stock that traded in its window."""
         if review not in self._windows:
             self._windows[review] = self._averaged(review)
         return self._windows[review]

@@ -26,8 +26,11 @@ from sse_indices.review.schedule import Review
 
 
 class Facts:
-    """Figures stop at the cut-off. Standing and closes are those of `as_of`: the weight date, or the
-    last day of data while the weight date is still to come."""
+    """What one review knows of each stock.
+
+    Figures stop at the cut-off. Standing and closes are those of `as_of`: the weight date, or the last day of
+    data while that is still to come.
+    """
 
     def __init__(self, market: Market, review: Review, averages: pd.DataFrame, as_of: pd.Timestamp) -> None:
         self._market, self.review, self.as_of = market, review, as_of
@@ -59,7 +62,7 @@ class Facts:
         return Accounts(self._market, self.codes, self.known_by)
 
     def forget_accounts(self) -> None:
-        """They are large. The figures that came of them are small, and stay."""
+        """Free the memory of `accounts`. The figures that came of them are small, and stay."""
         vars(self).pop("accounts", None)
 
     def once(self, key: Hashable, compute: Callable[[Facts], pd.Series]) -> pd.Series:

@@ -30,7 +30,7 @@ def _average(name: str, column: str) -> Figure:
 
 
 def _from_facts(name: str, compute: Callable[[Facts], pd.Series]) -> Figure:
-    """It is the same for every index, and is kept under its name."""
+    """Make a figure that is the same for every index, and so is cached under its name."""
     return Figure(name, lambda context: context.facts.once(name, compute))
 
 
@@ -53,7 +53,7 @@ def _mean(years: list[pd.Series]) -> pd.Series:
 
 
 def _rose(years: np.ndarray) -> np.ndarray:
-    """Each year against the one before. The same cash on the same shares is no rise, float noise or not."""
+    """Flag the years that are higher than the one before, by more than float noise."""
     now, before = years[:, :-1], years[:, 1:]
     rose: np.ndarray = now - before > 1e-9 * np.abs(before)
     return rose
@@ -64,10 +64,10 @@ def _dividend_rose(accounts: Accounts) -> np.ndarray:
     return rose
 
 
-def _dividend_held(accounts: Accounts) -> np.ndarray:
+def _dividend_uncut(accounts: Accounts) -> np.ndarray:
     now, before = accounts.dividends[:, :-1], accounts.dividends[:, 1:]
-    held: np.ndarray = (now >= before * (1 - 1e-9)) & (before > 0)
-    return held
+    uncut: np.ndarray = (now >= before * (1 - 1e-9)) & (before > 0)
+    return uncut
 
 
 def _profit_growth(accounts: Accounts) -> pd.Series:
@@ -131,7 +131,7 @@ rising_dividend_years = _from_accounts(
     "consecutive years of dividend increases", lambda a: a.run_length(_dividend_rose(a))
 )
 uncut_dividend_years = _from_accounts(
-    "consecutive years with a dividend that is not lower", lambda a: a.run_length(_dividend_held(a))
+    "consecutive years with a dividend that is not lower", lambda a: a.run_length(_dividend_uncut(a))
 )
 rising_profit_years = _from_accounts(
     "consecutive years of rising net profit", lambda a: a.run_length(_rose(a.profits))

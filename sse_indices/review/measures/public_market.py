@@ -26,7 +26,7 @@ def master_on(market: Market, day: pd.Timestamp) -> pd.DataFrame:
 
 
 class PublicMarket(Market):
-    """Nothing after `day` can be read from it, directly or through what is derived from it.
+    """A market from which nothing after `day` can be read, directly or through what is derived from it.
 
     A request for prices that lies wholly after the review's weight date raises DataError. One that only
     reaches past it is cut short, and leaves a line in `warnings`.

@@ -22,8 +22,10 @@ def _restructurings(market: Market) -> pd.DataFrame:
 
 
 def since_restructuring(figure: Figure, column: str) -> Figure:
-    """`figure`, which is that `column` of the averages. A restructured company counts as a new listing:
-    the days before say nothing of its size."""
+    """Return `figure`, which is that `column` of the averages, counting only the days since a restructuring.
+
+    The days before say nothing of the company's size.
+    """
 
     def compute(context: SelectionContext) -> pd.Series:
         facts, averages = context.facts, figure.compute(context).copy()

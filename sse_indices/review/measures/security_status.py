@@ -39,7 +39,7 @@ def _province_history(market: Market) -> Timeline:
 
 
 def provinces_on(market: Market, day: pd.Timestamp) -> pd.Series:
-    """By code, for every stock. The master's province stands in where `provinces` has nothing yet."""
+    """Return each stock's province on `day`. The master's stands in where `provinces` has nothing yet."""
     master = market.derived(security_master)["province"]
     return market.derived(_province_history).on(day)["province"].reindex(master.index).fillna(master)
 
@@ -50,13 +50,13 @@ def _is_st(names: pd.Series) -> pd.Series:
 
 
 def names_on(market: Market, day: pd.Timestamp) -> pd.Series:
-    """By code, for every stock. The master name stands in where `names` has nothing yet."""
+    """Return each stock's name on `day`. The master's stands in where `names` has nothing yet."""
     master = market.derived(security_master)["name"]
     return market.derived(name_history).on(day)["name"].reindex(master.index).fillna(master)
 
 
 def st_on(market: Market, day: pd.Timestamp) -> pd.Series:
-    """The master name is today's, so it counts only for a listed stock that has no name history at all."""
+    """Return whether each stock is ST on `day`. Today's name counts only for a listed stock with no name history."""
     by_master = market.derived(_st_by_master_name)
     return by_master | market.derived(name_history).on(day)["st"].reindex(by_master.index, fill_value=False)
 

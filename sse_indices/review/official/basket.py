@@ -2,7 +2,7 @@
 
 At each close that has a file:
 
-1. Work the period out up to that close, to see what the index holds.
+1. Work the period out up to that close, to see the index's members and shares.
 2. Take index shares from the files of free-float indices. A stock's first file in a period shows what the provider
    counted at the review, so the review is weighted again. A later file shows a real change, which moves its weight.
 3. Take members and proportions from the index's own file.
@@ -75,7 +75,7 @@ class OfficialFiles:
         horizon = min(self.period.end, self.market.calendar.after(self.last_day))
         for day, following in pairwise([*self._days, horizon]):
             members = holdable(self.market, own[day]) if day in own else frozenset()
-            before = _held_at(self.market, basket, day, members)
+            before = _holdings_with(self.market, basket, day, members)
             after = before.copy()
             if floats:
                 counting.take(
@@ -124,7 +124,7 @@ class OfficialFiles:
 
     @property
     def _span(self) -> tuple[pd.Timestamp, pd.Timestamp]:
-        """A file of a period's last close is overtaken by the review that follows it."""
+        """The closes whose files count. One of the period's last close does not: the next review overtakes it."""
         period = self.period
         first = period.eve if period.on_base_date else period.review.effective
         return first, min(period.end, self.last_day + pd.Timedelta(days=1))
@@ -156,9 +156,9 @@ class _Counting:
         self._first: dict[str, Reading] = {}
         self._last: dict[str, Reading] = {}
 
-    def take(self, held: pd.DataFrame, readings: Mapping[str, Reading], *, as_reviewed: bool) -> None:
-        """`as_reviewed` says that the weight factors are still those of the review."""
-        old = held["index_shares"]
+    def take(self, table: pd.DataFrame, readings: Mapping[str, Reading], *, as_reviewed: bool) -> None:
+        """Write the readings' index shares into `table`. `as_reviewed` says that its factors are still the review's."""
+        old = table["index_shares"]
         first = {code: reading for code, reading in readings.items() if code not in self._first}
         shown = pd.Series({c: r.fraction * r.then.a_shares for c, r in readings.items()}, dtype=float)
         slack = pd.Series(
@@ -172,28 +172,31 @@ class _Counting:
         if first and as_reviewed:
             factors = self._reweigh(self._first)
             ratios = (factors / self._factors).reindex(old.index)
-            held["weight_factor"] *= ratios.fillna(ratios.median()).fillna(1.0)
+            table["weight_factor"] *= ratios.fillna(ratios.median()).fillna(1.0)
             self._factors = factors
         elif first:
-            held["weight_factor"] *= (old / new).where(old.index.isin(first)).fillna(1.0)
-        held["index_shares"] = new
+            table["weight_factor"] *= (old / new).where(old.index.isin(first)).fillna(1.0)
+        table["index_shares"] = new
 
 
-def _held_at(market: Market, basket: Basket, day: pd.Timestamp, others: frozenset[str]) -> pd.DataFrame:
+def _holdings_with(market: Market, basket: Basket, day: pd.Timestamp, others: frozenset[str]) -> pd.DataFrame:
     """By code at the close of `day`. Those of `others` that are not members have a weight factor of 0."""
-    held = holdings_at(market, basket, day)
-    closes = prices_on(market, day, sorted(others.difference(held.index))).dropna()
+    table = holdings_at(market, basket, day)
+    closes = prices_on(market, day, sorted(others.difference(table.index))).dropna()
     if closes.empty:
-        return held
+        return table
     # The engine knows how an entrant's shares are counted.
     alone = Basket(day, day, dict.fromkeys(closes.index, 1.0), [], basket.shares, counted=basket.counted)
-    return pd.concat([held, holdings_at(market, alone, day).assign(weight_factor=0.0)])
+    return pd.concat([table, holdings_at(market, alone, day).assign(weight_factor=0.0)])
 
 
 def _factors_for(
     snapshot: Snapshot, members: frozenset[str], before: pd.DataFrame, shares: pd.Series
 ) -> pd.Series:
-    """A holding that agrees with the file to within its rounding is the more exact of the two, and stays."""
+    """Return the weight factors that give the file's weights.
+
+    A holding that agrees with the file to within its rounding is the more exact of the two, and stays.
+    """
     values = before["close"] * before["index_shares"] * before["weight_factor"]
     official = snapshot.weights.reindex(before.index).where(before.index.isin(members))
     rounding = snapshot.rounding * (1 + _NOISE)

@@ -32,9 +32,10 @@ class MovesAhead:
         return bool(self._moves)
 
     def note(self, day: pd.Timestamp, before: pd.DataFrame, after: pd.DataFrame, *, reviewed: bool) -> None:
-        """The holdings around the file of `day`. The provider keeps its weight factors, so their move is one of shares.
+        """Record how far the file of `day` moves each weight factor.
 
-        That does not hold if a review came since the last file, nor for a stock whose shares we have changed too.
+        The provider keeps those, so it is a move of shares.
+        That is not so if a review came since the last file, nor for a stock whose shares we have changed too.
         """
         counts = self._counts.on(int(day_numbers(day)), after.index.tolist())
         issued = pd.Series({code: each.issued for code, each in counts.items()}, dtype=float)
@@ -59,28 +60,28 @@ class MovesAhead:
         for row in range(int(days.searchsorted(after, "right")), len(days)):
             step = next((each for each in reversed(basket.rebalances) if each.eve == days[row - 1]), None)
             for code, column in columns.items():
-                held = ((step and step.index_shares) or {}).get(code, shares[row - 1, column])
-                if not held or shares[row, column] in (0, held) or (step and code not in step.weight_factors):
+                owned = ((step and step.index_shares) or {}).get(code, shares[row - 1, column])
+                if not owned or shares[row, column] in (0, owned) or (step and code not in step.weight_factors):
                     continue
                 old, new = (
                     self._counts.on(int(day), [code])[code] for day in day_numbers(days[row - 1 : row + 1])
                 )
-                growth = shares[row, column] / held * old.issued / new.issued
+                growth = shares[row, column] / owned * old.issued / new.issued
                 if abs(np.log(growth)) >= _SMALLEST and self._moves[code] / np.log(growth) >= 0.5:
                     del self._moves[code]
                     step = step or _unchanged(result, row - 1)
-                    return with_rebalance(basket, _offset(step, code, held, growth))
+                    return with_rebalance(basket, _offset(step, code, owned, growth))
         return None
 
 
 def _unchanged(result: PeriodResult, row: int) -> Rebalance:
-    factors, held = result.series.weight_factors[row], np.flatnonzero(result.series.index_shares[row] > 0)
-    return Rebalance(result.days[row], {result.codes[at]: float(factors[at]) for at in held}, CATCH_UP)
+    factors, members = result.series.weight_factors[row], np.flatnonzero(result.series.index_shares[row] > 0)
+    return Rebalance(result.days[row], {result.codes[at]: float(factors[at]) for at in members}, CATCH_UP)
 
 
-def _offset(step: Rebalance, code: str, held: float, growth: float) -> Rebalance:
+def _offset(step: Rebalance, code: str, owned: float, growth: float) -> Rebalance:
     return replace(
         step,
         weight_factors={**step.weight_factors, code: step.weight_factors[code] / growth},
-        index_shares={**(step.index_shares or {}), code: held * growth},
+        index_shares={**(step.index_shares or {}), code: owned * growth},
     )

@@ -21,7 +21,10 @@ VENDOR_FLOAT, NEGOTIABLE = "free_float_shares in shares", "negotiable_shares in 
 
 
 class OfficialFacts(Facts):
-    """Average caps use the files of up to the cut-off, and index shares those before the weight date."""
+    """Facts with official floats.
+
+    Average caps use the files up to the cut-off, and index shares those before the weight date.
+    """
 
     def __init__(self, market: Market, review: Review, averages: pd.DataFrame, as_of: pd.Timestamp) -> None:
         super().__init__(market, review, averages, as_of)
@@ -60,7 +63,7 @@ class OfficialFacts(Facts):
         return pd.Series(official, dtype=float).reindex(shares.index).fillna(shares)
 
     def with_hindsight(self, readings: Mapping[str, Reading]) -> OfficialFacts:
-        """`readings` are from files after the review, which show the index shares that it really took."""
+        """Return a copy that uses `readings` from files after the review, which show the index shares that it took."""
         facts = copy(self)
         facts._hindsight = readings
         return facts
@@ -109,13 +112,13 @@ def float_sources_on(
 
 
 def record_float_ratios(context: SelectionContext) -> None:
-    """Before a selection, if official floats are in use."""
+    """Record each stock's free-float ratio and its source, if official floats are in use."""
     if isinstance(context.facts, OfficialFacts):
         context.record(context.facts.ratio_verdicts())
 
 
 def record_index_shares(context: SelectionContext, index_shares: pd.Series, rule: ShareRule) -> None:
-    """After weighting, if official floats are in use."""
+    """Record each member's index shares and their source, if official floats are in use."""
     if isinstance(context.facts, OfficialFacts):
         context.verdicts.insert(0, context.facts.share_verdicts(index_shares, rule))
         context.warnings += context.facts.unused_files()

@@ -26,7 +26,7 @@ def holdable(market: Market, snapshot: Snapshot) -> frozenset[str]:
 
 
 def maintained_by_files(maintenance: Maintenance) -> Maintained:
-    """The rules carry the members from the review to the first file, and from each file to the next."""
+    """Return a period's changes: by the rules up to each weight file, and then to that file's members."""
     market, review = maintenance.market, maintenance.review
     parts: list[Maintained] = []
     for snapshot in snapshots_of(market, maintenance.index_code, review.effective, maintenance.end):
@@ -35,10 +35,10 @@ def maintained_by_files(maintenance: Maintenance) -> Maintained:
             said = f"In the {snapshot.name}, but not listed or with no share count, so left out: {unknown}."
             parts.append(Maintained([], [Notice(day, said)], {}))
         by_rules = replace(maintenance, end=snapshot.day).outcome()
-        held = members_after(members_of(maintenance.selection), by_rules.changes, snapshot.day)
-        if not official or held == official:
+        members_then = members_after(members_of(maintenance.selection), by_rules.changes, snapshot.day)
+        if not official or members_then == official:
             continue
-        leavers, entrants = sorted(held - official), sorted(official - held)
+        leavers, entrants = sorted(members_then - official), sorted(official - members_then)
         changes = [Change(day, code, None, OFFICIAL_WEIGHTS) for code in leavers]
         changes += [Change(day, None, code, OFFICIAL_WEIGHTS) for code in entrants]
         taken, dropped = (", ".join(codes) or "nobody" for codes in (entrants, leavers))

@@ -15,7 +15,7 @@ def capped(raw: pd.Series, caps: pd.Series, total: float = 1.0) -> pd.Series:
     wanted, limit = raw.to_numpy(dtype=float), caps.reindex(raw.index).to_numpy(dtype=float)
     if limit.sum() < total - _SLACK:
         raise DataError(
-            f"The caps cannot sum to {total:.0%}: under them the {len(raw)} members can hold "
+            f"The caps cannot sum to {total:.0%}: under them the {len(raw)} members can weigh "
             f"only {limit.sum():.2%}."
         )
     free = np.ones(len(wanted), dtype=bool)
@@ -31,9 +31,9 @@ def capped(raw: pd.Series, caps: pd.Series, total: float = 1.0) -> pd.Series:
 
 
 def within_groups(raw: pd.Series, caps: pd.Series, groups: pd.Series, totals: pd.Series) -> pd.Series:
-    """Each stock's weight when its group holds its entry in `totals`, or all that its caps allow.
+    """Each stock's weight when its group weighs its entry in `totals`, or all that its caps allow.
 
-    Used as stock caps, these make group caps hold too, with the least relative entropy to `raw`.
+    Used as stock caps, these meet the group caps too, with the least relative entropy to `raw`.
     """
     parts = [
         capped(members, caps, min(totals.loc[str(group)], caps[members.index].sum()))
@@ -45,7 +45,7 @@ def within_groups(raw: pd.Series, caps: pd.Series, groups: pd.Series, totals: pd
 def largest_capped(
     raw: pd.Series, caps: pd.Series, weights: pd.Series, count: int, total: float
 ) -> pd.Series:
-    """Stock caps under which the `count` largest of `weights` hold `total`, and no other outgrows them."""
+    """Stock caps under which the `count` largest of `weights` sum to `total`, and no other outgrows them."""
     largest = weights.nlargest(count).index
     shares = capped(raw[largest], caps, total)
     return shares.reindex(raw.index, fill_value=shares.min()).clip(upper=caps)

@@ -111,7 +111,7 @@ class DropBottom(Screen):
 
 @dataclass(frozen=True)
 class Between(Screen):
-    """Neither bound itself passes."""
+    """The stocks whose figure is strictly between `low` and `high`."""
 
     figure: Figure
     low: float

@@ -191,7 +191,7 @@ def _ranked(context: SelectionContext, by: Figure) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class _Walk:
-    """Down the candidates, tier by tier. Once the entrants are used up, only incumbents are seated."""
+    """Gives out seats down the candidates, tier by tier. After `allowed` entrants, only incumbents are seated."""
 
     tiers: Mapping[str, int]
     incumbents: frozenset[str]
@@ -204,15 +204,15 @@ class _Walk:
 
     def refusals(self) -> dict[str, Refusal]:
         """Why each candidate that gets no seat gets none."""
-        holding, barred = set(self.incumbents), set[str]()
+        reserving, barred = set(self.incumbents), set[str]()
         while True:
-            refused = self._once(holding, barred)
+            refused = self._once(reserving, barred)
             if not self.per_group:
                 return refused
             seated = [code for code in self.tiers if code not in refused]
-            # A member holds its place in a full sector only if it does get a seat.
-            if idle := {code for code in holding if refused.get(code) is Refusal.TOO_LOW}:
-                holding -= idle
+            # A member reserves its place in a full sector only if it does get a seat.
+            if idle := {code for code in reserving if refused.get(code) is Refusal.TOO_LOW}:
+                reserving -= idle
                 continue
             # A newcomer that ousts a member from a full sector fills no vacancy, and vacancies come first.
             ousted = {self.groups.get(code) for code in refused if code in self.incumbents}
@@ -223,14 +223,14 @@ class _Walk:
                 return refused
             barred.add(ousting[-1])
 
-    def _once(self, holding: set[str], barred: set[str]) -> dict[str, Refusal]:
+    def _once(self, reserving: set[str], barred: set[str]) -> dict[str, Refusal]:
         groups, per_group = self.groups, self.per_group
-        waiting = Counter((tier, groups.get(code)) for code, tier in self.tiers.items() if code in holding)
+        waiting = Counter((tier, groups.get(code)) for code, tier in self.tiers.items() if code in reserving)
         taken: Counter[str | None] = Counter(self.settled)
         refused, seats, entrants = {}, 0, 0
         for code, tier in self.tiers.items():
             group, newcomer = groups.get(code), code not in self.incumbents
-            waiting[tier, group] -= code in holding
+            waiting[tier, group] -= code in reserving
             if per_group and taken[group] + newcomer * waiting[tier, group] >= per_group:
                 refused[code] = Refusal.SECTOR_FULL
             elif seats >= self.count:
@@ -257,7 +257,7 @@ def _give_seats(
     count -= len(context.protected)
     # Seats that no incumbent can fill are given out whatever the limit.
     staying = Counter(groups.get(code) for code in tiers if code in context.incumbents)
-    allowed = max(limit, count - sum(min(held, per_group or count) for held in staying.values()))
+    allowed = max(limit, count - sum(min(sitting, per_group or count) for sitting in staying.values()))
     settled = [groups.get(code) for code in context.protected]
     walk = _Walk(tiers, context.incumbents, groups, per_group, count, allowed, settled)
     refused = walk.refusals()

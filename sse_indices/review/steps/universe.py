@@ -113,7 +113,7 @@ class StarMarket:
 
 @dataclass(frozen=True)
 class NotExcluded:
-    """The committee's exclusions in force on the effective day, and its removals since the cut-off."""
+    """Drops the stocks that the committee excludes on the effective day, or has removed since the cut-off."""
 
     def apply(self, context: SelectionContext) -> None:
         reasons = self.reasons(context)
@@ -122,7 +122,7 @@ class NotExcluded:
             context.keep(Verdicts("not excluded by the committee", pd.Series(False, reasons.index), reasons))
 
     def reasons(self, context: SelectionContext) -> pd.Series:
-        """By code, for each stock that is barred."""
+        """Return the committee's reason for each stock that it bars, by code."""
         facts = context.facts
         if whole_market(facts).table("decisions").empty:
             return pd.Series(dtype=TEXT)
@@ -139,7 +139,7 @@ class NotExcluded:
 
 @dataclass(frozen=True)
 class Classified:
-    """Without `required`, a stock with no industry stays in. Such stocks then make a group of their own."""
+    """Drops the stocks with no industry. Without `required` they stay in, as a group of their own."""
 
     required: bool = True
 

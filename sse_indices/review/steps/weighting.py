@@ -40,7 +40,7 @@ class GroupCap:
 
 @dataclass(frozen=True)
 class LargestCap:
-    """The `count` largest weights together."""
+    """A cap on the sum of the `count` largest weights."""
 
     cap: float
     count: int
@@ -52,7 +52,10 @@ class LargestCap:
 
 @dataclass(frozen=True)
 class Weighted:
-    """In proportion to `by`. With `neutral`, each such group weighs what it does in the universe."""
+    """Weights in proportion to `by`, under caps.
+
+    With `neutral`, each such group weighs what it does in the universe.
+    """
 
     by: Figure
     cap: float = 1.0
@@ -71,7 +74,7 @@ class Weighted:
             raise ValueError("Weighted takes neutral or group_cap, not both")
 
     def weigh(self, context: SelectionContext, members: pd.Index) -> pd.Series:
-        """`context.pool` is the universe when this starts and `members` when it ends."""
+        """Return the members' target weights. `context.pool` is the universe at the start, and `members` at the end."""
         targets = None
         if self.neutral:
             targets = context.values(self.by).groupby(context.values(self.neutral)).sum()
@@ -84,9 +87,9 @@ class Weighted:
         groups = self._groups(context)
         if self.neutral and targets is not None:
             # A group that only the members have, as on an official list, keeps its own size.
-            held = raw.groupby(groups).sum()
-            targets = targets.reindex(held.index).where(lambda share: share > 0, held)
-            raw = raw * groups.map(targets / held)
+            of_members = raw.groupby(groups).sum()
+            targets = targets.reindex(of_members.index).where(lambda share: share > 0, of_members)
+            raw = raw * groups.map(targets / of_members)
             note = f"the universe's share of {self.neutral.name} " + groups
             context.record(
                 Verdicts(f"{self.neutral.name} weight", everyone, groups.map(targets / targets.sum()), note)
@@ -151,7 +154,7 @@ class Weighted:
 def _record_cut(
     context: SelectionContext, rule: str, bound: pd.Series, raw: pd.Series, weights: pd.Series
 ) -> None:
-    """The value is the weight before any cap."""
+    """Record that a cap binds the stocks in the mask `bound`, with each one's weight before any cap."""
     if bound.any():
         verb = pd.Series("cut to ", weights.index).mask(weights >= raw, "held at ")
         context.record(Verdicts(rule, bound[bound], raw, verb + weights.map("{:.6g}".format)))
