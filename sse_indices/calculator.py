@@ -47,7 +47,7 @@ class Records(Protocol):
 
 
 class Calculator:
-    """`last_day` is the last day of data that it may use; by default the last with prices."""
+    """Selects, weighs and calculates indices on one market, with the data up to `last_day` (by default, all)."""
 
     def __init__(
         self,
@@ -78,7 +78,7 @@ class Calculator:
         return self.market.derived(Averages).of(review) if stored is None else stored
 
     def select(self, index: Index, review: str, override: Override | None = None) -> Outcome:
-        """Provisional until the data reaches the weight date."""
+        """Choose the members at a review. The result is provisional until the data reaches the weight date."""
         period = self.periods.named(index, review)
         context = self._selection_context(index, period, min(period.review.weight_date, self.last_day))
         if not period.first:
@@ -153,7 +153,7 @@ class Calculator:
         )
 
     def levels(self, index: Index, period: Period, eve: Close | None, end: pd.Timestamp) -> PeriodResult:
-        """`eve` is the last close of the period before; the first period has none."""
+        """Calculate a period up to `end`. `eve` is the last close of the period before; the first period has none."""
         basket, opening = self.basket(index, period), eve or self.start(index)[0]
         return calculate_period(self.market, basket, opening, min(end, period.end), index.base_value)
 

@@ -13,7 +13,7 @@ from sse_indices.review.steps.weighting import GroupCap, Weighted
 
 
 def dividend_growth_rules(*, unchanged_counts: bool = False) -> Rules:
-    """With `unchanged_counts`, the text's "increase" of the annual dividend is read as "not lower"."""
+    """Return the index's rules. With `unchanged_counts`, the text's "increase" of a dividend means "not lower"."""
     run = f.uncut_dividend_years if unchanged_counts else f.rising_dividend_years
     return Rules(
         universe=(MembersOf(SSE_180),),

@@ -44,6 +44,6 @@ MEGA_CAP = Index(
     base_value=1000,
     needs=(),
     rules=_DOCUMENT,
-    # In practice SSE 180 may hold a stock with no industry, which the limit for each sector cannot place.
+    # In practice SSE 180 may have a stock with no industry, which the limit for each sector cannot place.
     practice={ALWAYS: replace(_DOCUMENT, screens=(Classified(),), selection=_AS_RUN)},
 )
