@@ -15,7 +15,7 @@ from sse_indices.model.market import Market
 def exchange_reference_prices(
     market: Market, day: pd.Timestamp, codes: Collection[str], closes: Mapping[str, float] | None = None
 ) -> pd.Series:
-    """Return, by code, the price at which the day after `day` opens: ex any action, rounded half up to the fen.
+    """Return, by code, the reference price of the next trading day after `day`, rounded half up to the fen.
 
     Where the market already has that day's bar, the event that the bar shows overrules the listed terms.
     `closes` stand in for the market's, as published ones do after a correction.

@@ -91,7 +91,7 @@ class Periods:
         return self._periods[index, name]
 
     def first(self, index: Index) -> Period:
-        """Return the index's first period: from the base date if the data reaches it, else from the first review it can."""
+        """Return the first period: from the base date, or else from the first review that the data can serve."""
         return self.named(index, self._start(index).review.name)
 
     def following(self, index: Index, period: Period) -> Period:

@@ -64,5 +64,5 @@ def test_twenty_at_a_cap_of_5_percent_weigh_the_same():
 
 
 def test_caps_that_cannot_sum_to_one_are_an_error():
-    with pytest.raises(DataError, match=r"can hold only 95\.00%"):
+    with pytest.raises(DataError, match=r"can weigh only 95\.00%"):
         ranked().weigh(MEGA_CAP, span(1, 19))

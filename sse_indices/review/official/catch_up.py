@@ -61,7 +61,11 @@ class MovesAhead:
             step = next((each for each in reversed(basket.rebalances) if each.eve == days[row - 1]), None)
             for code, column in columns.items():
                 owned = ((step and step.index_shares) or {}).get(code, shares[row - 1, column])
-                if not owned or shares[row, column] in (0, owned) or (step and code not in step.weight_factors):
+                if (
+                    not owned
+                    or shares[row, column] in (0, owned)
+                    or (step and code not in step.weight_factors)
+                ):
                     continue
                 old, new = (
                     self._counts.on(int(day), [code])[code] for day in day_numbers(days[row - 1 : row + 1])
