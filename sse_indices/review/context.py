@@ -21,7 +21,7 @@ VERDICT_COLUMNS = ["code", "rule", "passed", "value", "detail", "rank", "thresho
 
 @dataclass(frozen=True)
 class Verdicts:
-    """One rule's verdict on each stock in `passed`. `value` holds numbers or words."""
+    """One rule's verdict on each stock in `passed`. `value` has numbers or words."""
 
     rule: str
     passed: pd.Series

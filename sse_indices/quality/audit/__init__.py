@@ -12,5 +12,5 @@ stake. `Gate.audit` runs it.
 | `weights` | Does a change of shares or free float that nothing explains move weight? |
 | `membership` | Does a member enter or leave on a doubtful row? |
 
-`period` holds what these share, `daily_trading` the whole market's figures, and `hindsight` what later bars say.
+`period` has what these share, `daily_trading` the whole market's figures, and `hindsight` what later bars say.
 """

@@ -31,7 +31,7 @@ from sse_indices.sources.vendors import FetchRequest
 _STALE_AFTER = timedelta(days=7)
 _LEAST_INTERVAL, _REST = timedelta(hours=1), timedelta(hours=6)
 _FAILURES_IN_A_ROW = 3
-# In one run. The site's firewall is reported to close at about fifty.
+# The most requests in one run. The site's firewall is reported to close at about fifty.
 _MOST_SITE_REQUESTS = 24
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sse_indices.errors import Fault
 
-# A file that is wrong throughout would otherwise have millions.
+# How many faults are kept. A file that is wrong throughout would otherwise have millions.
 FAULTS_LISTED = 500
 # More of those that name a stock are kept, since most may turn out to concern no index.
 STOCK_FAULTS_KEPT = 50_000

@@ -44,7 +44,7 @@ class _TransientError(Exception):
 
 
 class _RateLimitError(_TransientError):
-    # About three minutes.
+    # The waits add up to about three minutes.
     retries = 16
 
 
