@@ -60,7 +60,7 @@ class DailyTrading:
         return self._digests[day]
 
     def _rows(self, days: np.ndarray) -> np.ndarray:
-        rows = pd.Index(self._days).get_indexer(pd.Index(days))
+        rows: np.ndarray = pd.Index(self._days).get_indexer(pd.Index(days))
         priced = rows[rows >= 0]
         if (new := priced[~self._known[priced]]).size:
             with np.errstate(all="ignore"):

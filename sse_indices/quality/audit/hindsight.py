@@ -66,7 +66,7 @@ class NextBars:
         seen = Hindsight(*(cells[: len(days)] for cells in seen))
         waiting = np.flatnonzero(seen.verdict[-1] == Verdict.OPEN)
         if waiting.size and len(later) > _LOOK_AHEAD[step]:
-            further = self.on(days, [codes[at] for at in waiting], last_day, step + 1)
+            further = self.on(days, [codes[at] for at in waiting.tolist()], last_day, step + 1)
             seen.verdict[:, waiting], seen.error[:, waiting] = further.verdict, further.error
         return seen
 

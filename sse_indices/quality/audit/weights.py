@@ -199,9 +199,11 @@ def _about_one(
     audited: AuditedPeriod, change: Any, row: int, moved: float, in_effect: bool
 ) -> Finding | None:
     blocks = bool(change.cause) and abs(moved) > _HELD * audited.tolerance
-    if not (blocks or abs(moved) > _WARNED_OF * audited.tolerance) or _shown_by_prices(audited, change):
-        return None
     issued = fold(change.a_shares / change.a_shares_before) > _SMALLEST_CHANGE
+    if not (blocks or abs(moved) > _WARNED_OF * audited.tolerance):
+        return None
+    if (blocks or issued) and _shown_by_prices(audited, change):
+        return None
     name, day = (
         "a_shares" if issued else audited.period.rules.shares.floating,
         audited.result.days[row].date(),
