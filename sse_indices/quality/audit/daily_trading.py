@@ -23,7 +23,7 @@ _LOCKED = 0.045
 
 
 class Bars(NamedTuple):
-    """Arrays of days by stocks. `average_gap` is amount / volume over the close, less 1."""
+    """What looks odd in each bar, as arrays of days by stocks. `average_gap` is amount / volume / close - 1."""
 
     repeated: np.ndarray
     thin: np.ndarray

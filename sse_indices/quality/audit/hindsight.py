@@ -36,7 +36,7 @@ class Verdict(IntEnum):
 
 
 class Hindsight(NamedTuple):
-    """Arrays of days by stocks. A stock is `fresh` on a day when it has a bar with a new close.
+    """What later bars say of each price, as arrays of days by stocks. A `fresh` stock has a bar with a new close.
 
     `error` is the true price over the one that was used, less 1, where that one is contradicted.
     """
@@ -48,7 +48,7 @@ class Hindsight(NamedTuple):
 
 
 class NextBars:
-    """`market` is the one as given. A bar or a day that has a fault of its own says nothing of the days before."""
+    """Judges prices by each stock's next bar, unless that has a fault of its own. `market` is the one as given."""
 
     def __init__(self, market: Market, faults: Sequence[Finding]) -> None:
         self._market = market
@@ -60,7 +60,7 @@ class NextBars:
                 self._faulty[int(day_numbers(fault.day))].update(fault.codes or [fault.code or ""])
 
     def on(self, days: np.ndarray, codes: Sequence[str], last_day: pd.Timestamp, step: int = 0) -> Hindsight:
-        """For the day numbers `days`, from the bars up to `last_day`."""
+        """Judge the prices of the day numbers `days`, by the bars up to `last_day`."""
         later = self._market.calendar.day_numbers(date_of(days[-1]), max(last_day, date_of(days[-1])))[1:]
         seen = self._read(np.append(days, later[: _LOOK_AHEAD[step]]), codes, len(days))
         seen = Hindsight(*(cells[: len(days)] for cells in seen))
@@ -71,7 +71,7 @@ class NextBars:
         return seen
 
     def _read(self, days: np.ndarray, codes: Sequence[str], wanted: int) -> Hindsight:
-        """Only the first `wanted` rows of the result are complete."""
+        """Judge the first `wanted` of `days` by the bars of all of them. The result's later rows are incomplete."""
         grid = self._market.grid(days, codes)
         closes, absent = grid.closes, np.isnan(grid.closes)
         opens = np.full_like(closes, np.nan) if grid.prev_closes is None else grid.prev_closes

@@ -91,7 +91,7 @@ def _turned_into(rows: pd.DataFrame, before: pd.DataFrame, float_alone: pd.Serie
 
 
 def _with_corrections(changes: pd.DataFrame) -> pd.DataFrame:
-    """A change that undoes an apparent error is its correction: it ends that one, and is no error itself."""
+    """Drop each change that undoes an apparent error, and set that error's `until` to its day."""
     until, corrections = pd.Series(np.inf, changes.index), []
     codes, days, steps = (changes[name].tolist() for name in ("code", "day", "step"))
     for at in np.flatnonzero((changes["cause"] != "") | (changes["column"] != "")).tolist():
@@ -130,7 +130,7 @@ def audit_weights(audited: AuditedPeriod) -> Iterator[Finding]:
 def _about_many(
     audited: AuditedPeriod, row: int, day: int, column: str, stocks: list[tuple[float, str]]
 ) -> Iterator[Finding]:
-    """The changes of one day together. `stocks` has the weight that each moves, and its code."""
+    """Report one day's changes together. `stocks` has the weight that each moves, and its code."""
     moved, when = sum(size for size, _ in stocks) / 2, audited.result.days[row].date()
     if moved > (_HELD if column else _WARNED_OF) * audited.tolerance:
         what = (
