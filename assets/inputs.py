@@ -98,8 +98,8 @@ class _Prices(Stage):
 
     def _counts(self, connection: Connection) -> dict[str, int]:
         rows, calendar = price_day_states(connection)["row_count"], self.session.market().calendar
-        days = calendar.days(rows.index[0], rows.index[-1]) if len(rows) else []
-        rows = rows[(rows > 0) & rows.index.isin(days)]
+        if len(days := pd.DatetimeIndex(rows.index)):
+            rows = rows[(rows > 0) & days.isin(calendar.days(days[0], days[-1]))]
         return dict(zip(day_keys(rows.index), rows.tolist(), strict=True))
 
     def stored(self, connection: Connection) -> Mapping[str, None]:

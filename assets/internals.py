@@ -25,7 +25,7 @@ Metadata = dict[str, Any]
 @contextmanager
 def or_else(consequence: str, *errors: type[Exception]) -> Iterator[None]:
     """Carry on if the block fails as it would on another version of Dagster, and log the `consequence`."""
-    expected = (ImportError, AttributeError, TypeError, KeyError, *errors)
+    expected: tuple[type[Exception], ...] = (ImportError, AttributeError, TypeError, KeyError, *errors)
     try:
         yield
     except expected as error:

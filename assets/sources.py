@@ -38,7 +38,7 @@ class RequestConfig(dg.Config):
     generated: bool = Field(default=False, description="Whether the data is the demo's generated market")
 
     def request(self) -> Request:
-        typed = {
+        typed: dict[str, Any] = {
             "start": day_of(self.start),
             "end": day_of(self.end),
             "folders": list(map(Path, self.folders)),

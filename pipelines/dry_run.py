@@ -1,5 +1,7 @@
 """The job `dry_run`: what `production` would do with the same options. It changes nothing."""
 
+from typing import Any
+
 import dagster as dg
 
 from assets.metadata import table
@@ -21,7 +23,10 @@ def foretell(context: dg.OpExecutionContext, config: RequestConfig) -> None:
     changes = plan.changes.sort_values(
         "change", key=lambda kinds: kinds.map({"held": 0, "new": 2}).fillna(1), kind="stable"
     )
-    shown = {"outcome": plan.in_words(), "changes": table(Rows.of(changes), _ROWS_SHOWN, "run --dry-run")}
+    shown: dict[str, Any] = {
+        "outcome": plan.in_words(),
+        "changes": table(Rows.of(changes), _ROWS_SHOWN, "run --dry-run"),
+    }
     if plan.problems:
         raise dg.Failure("\n".join(["The run would fail:", *plan.problems]), shown, allow_retries=False)
     context.add_output_metadata(shown)
