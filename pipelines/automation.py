@@ -55,7 +55,11 @@ def folders_of(session: Session) -> list[Path]:
 def busy(session: Session, instance: dg.DagsterInstance) -> bool:
     """Whether the command line, a run of ours or a backfill of our assets is at work."""
     with session.database.transaction() as connection:
-        if locks.is_held(connection, locks.RUN):
+        # A look at what is due would wait for a step's lock, for longer than a tick may take.
+        written = locks.INPUTS, locks.UNIVERSE, *(index.code for index in session.registry)
+        if locks.is_held(connection, locks.RUN) or not all(
+            locks.is_free(connection, name) for name in written
+        ):
             return True
     recent = dg.RunsFilter(
         statuses=[dg.DagsterRunStatus.QUEUED, *ALIVE], created_after=datetime.now(UTC) - _LONGEST_RUN

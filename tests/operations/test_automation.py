@@ -72,6 +72,15 @@ def test_the_schedule_skips_closed_days_waits_for_data_and_catches_up(workspace,
         assert decide(automation.after_the_close, "2024-01-01 09:00") == "run"
 
 
+def test_a_tick_does_not_wait_for_a_step(computed):
+    with (
+        deciding(computed) as decide,
+        opened(computed) as database,
+        locks.holding(database.engine, exclusive=["000043"]),
+    ):
+        assert decide(automation.after_the_close, "2023-12-18 15:30") == "A run is under way."
+
+
 def test_lateness_is_told_once_and_not_on_a_holiday(workspace, webhook, monkeypatch):
     monkeypatch.setenv(WEBHOOK_VARIABLE, webhook.url)
     with deciding(workspace) as decide:
