@@ -22,8 +22,8 @@ from sse_indices.review.definition import Index
 FOLDERS = ("market", "official", "family", "other-indices", "broad-indices")
 _COLOURS = {SSE_180: "#0072b2", DIVIDEND: "#d55e00", MEGA_CAP: "#009e73"}
 _FIRST_YEAR = 2010
-# At the default, faults in this data hold some of the family. docs/accuracy.md names them.
-_TOLERANCE_BP = 60
+# At the default, a bonus issue that this data lacks holds SSE 50 Equal Weight in 2004.
+_TOLERANCE_BP = 30
 _TRIALS: dict[str, tuple[list[Index], dict[str, bool]]] = {
     "From market data alone": ([*_COLOURS, *FAMILY], {}),
     "With official floats": ([SSE_180, *(i for i in FAMILY if i is not A_SHARE)], {"official_float": True}),

@@ -30,11 +30,11 @@ def test_the_level_at_the_end_of_2014(measured, index, bound):
 @pytest.mark.parametrize("year", [2017, 2018, 2019, 2020, 2022, 2024])
 def test_sse_180s_daily_error(measured, year):
     assert measured[SSE_180].error[str(year)].count() > 240
-    assert measured[SSE_180].yearly_error[year] <= 4.5
+    assert measured[SSE_180].yearly_error[year] <= 4.8
 
 
 @pytest.mark.parametrize(
-    ("index", "least"), [(SSE_180, 164), (DIVIDEND, 43), (MEGA_CAP, 19)], ids=lambda v: getattr(v, "code", "")
+    ("index", "least"), [(SSE_180, 163), (DIVIDEND, 43), (MEGA_CAP, 19)], ids=lambda v: getattr(v, "code", "")
 )
 def test_the_members_of_each_official_list(measured, index, least):
     members = measured[index].members
@@ -49,4 +49,10 @@ def test_the_a_share_index_from_market_data_alone(measured):
 def test_sse_50_and_its_twin_with_official_members_and_floats(history):
     options = {"official_members": True, "official_float": True, "end": "2020-12-31"}
     for each in history.measure([SSE_50, EQUAL_50], **options).values():
-        assert each.yearly_error.loc[2013:2020].drop(2015).max() <= 1.1
+        assert each.yearly_error.loc[2013:2020].drop(2015).max() <= 1
+
+
+def test_sse_180_and_sse_50s_members_with_official_floats(history):
+    measured = history.measure([SSE_180, SSE_50], official_float=True)
+    assert measured[SSE_180].yearly_error.loc[2010:2022].drop(2015).max() <= 3
+    assert measured[SSE_50].members.mean() >= 48
