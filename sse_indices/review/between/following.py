@@ -22,7 +22,8 @@ class Parent:
     excluded: bool = False
 
     def allows(self, codes: pd.Index, day: pd.Timestamp) -> pd.Index:
-        return codes[codes.isin(self.members_on(day)) != self.excluded]
+        members = codes.isin(self.members_on(day))
+        return codes[~members if self.excluded else members]
 
     def triggers(self, after: pd.Timestamp, end: pd.Timestamp) -> list[Trigger]:
         """Each stock that it rules out or lets in after `after`, up to `end`."""
