@@ -106,8 +106,11 @@ def found_since(connection: Connection, moment: datetime) -> list[Found]:
 
 
 def count_earlier(connection: Connection, moment: datetime) -> int:
-    """How many warnings were on record before `moment`."""
-    statement = text("SELECT count(*) FROM findings WHERE found_at < :moment AND severity = 'warning'")
+    """Count the warnings from before `moment`. Return 0 if nothing was loaded since, so an idle run stays silent."""
+    statement = text(
+        "SELECT count(*) FROM findings WHERE found_at < :moment AND severity = 'warning' "
+        "AND EXISTS (SELECT FROM loads WHERE loaded_at >= :moment)"
+    )
     return int(connection.scalar(statement, {"moment": moment}))
 
 

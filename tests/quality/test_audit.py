@@ -202,6 +202,24 @@ def test_an_exact_multiple_or_a_float_of_0_is_held_once(market, factors):
     assert held(market, LAST, releases(holds[:1])) is None
 
 
+@pytest.mark.parametrize("column", ["a_shares", "free_float_shares"])
+def test_the_row_that_mends_an_error_is_no_error(market, column):
+    market.shares(DAY, CODES[0], **{column: 0.5})
+    released = releases(run(market, DAY).holds)
+    market.shares("2019-04-08", CODES[0], **{column: 2})
+    assert held(market, LAST, released) is None
+
+
+def test_a_market_that_always_stands_still_is_not_stale(market):
+    prices = market.edit("prices")
+    prices[["close", "prev_close", "volume", "amount"]] = 50.0, 50.0, 1e6, 5e7
+    moved = (prices["code"] == CODES[0]) & (prices["date"] >= DAY)
+    prices.loc[moved, "close"] = prices.loc[moved & (prices["date"] > DAY), "prev_close"] = 55.0
+    market.drop(CODES[1:4], "2019-04-08", "2019-04-10")
+    assert held(market, DAY) is None
+    assert held(market, LAST) is None
+
+
 def test_an_entrant_is_held_for_an_error_that_arrived_before_it_was_a_member(market):
     market.shares("2019-01-08", CODES[30], every_count=20)
     assert held(market, LAST) == ("2019-06-17", {"share_error"})

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from sse_indices.model.market import Market
 from sse_indices.model.timeline import date_of, day_numbers
-from sse_indices.quality.rules import digest_of
+from sse_indices.quality.rules import GROUP_SIZE, digest_of
 from sse_indices.quality.tables.days import RECENT_DAYS, over_recent_days
 
 # A bar with less than this share of the lowest trading value of its recent days looks unfinished.
@@ -78,6 +78,8 @@ class DailyTrading:
         repeated[repeated.sum(axis=1) > bars / 2] = False
         lowest = reduce(np.minimum, (amount[back : back - RECENT_DAYS] for back in range(RECENT_DAYS)))
         thin = (amount[today] < _THIN_BAR * lowest) & (move < _LOCKED)
+        dormant = _is_dormant(close)
+        repeated[dormant] = thin[dormant] = False
         gap = np.nan_to_num(amount[today] / volume[today] / close[today] - 1).clip(-1, 1)
         for cells, values in zip(self._bars, (repeated, thin, gap), strict=True):
             cells[first:stop, columns] = values
@@ -87,7 +89,9 @@ class DailyTrading:
             "bars": bars,
             "unchanged": still,
             "value_ratio": over_recent_days(np.nansum(amount, axis=1, dtype=float))[today],
-            "median_move": moves[np.arange(len(moves)), middle] if len(columns) else np.nan,
+            "median_move": np.where(
+                dormant, np.nan, moves[np.arange(len(moves)), middle] if len(columns) else 0
+            ),
         }
         for name, total in totals.items():
             self._totals[name][first:stop] = total
@@ -108,3 +112,15 @@ class DailyTrading:
         for grid, name in zip(grids, ("close", "volume", "amount"), strict=True):
             grid[cells] = bars[name].to_numpy()[traded]
         return np.flatnonzero(present), *grids.reshape(3, *shape)
+
+
+def _is_dormant(close: np.ndarray) -> np.ndarray:
+    """Return, for each day after the first five, whether most closes stand still and that is usual for this market.
+
+    An unchanged close then says nothing. The first such day of a real market is a fault that the checks report.
+    """
+    bars = (close[1:] > 0).sum(axis=1)
+    still = (close[1:] == close[:-1]).sum(axis=1) > bars / 2
+    days = len(close) - RECENT_DAYS
+    lately = np.any([still[back : back + days] for back in range(RECENT_DAYS - 1)], axis=0)
+    return np.asarray(still[-days:] & (lately | (bars[-days:] < GROUP_SIZE)))

@@ -90,8 +90,8 @@ class NextBars:
             says[row, column], errors[row, column] = Verdict.CONTRADICTED, error
         self._discard_unsound(says, days, codes)
         speaks = fresh | (says[:-1] == Verdict.CONTRADICTED)
-        following = np.full(closes.shape, len(days))
-        following[:-1] = np.minimum.accumulate(np.where(speaks, rows, len(days))[:0:-1], axis=0)[::-1]
+        # Any bar ends a halt, even one that closes unchanged.
+        following = np.where(absent, _next_rows(~absent), _next_rows(speaks))
         verdict, error = says[following, columns], errors[following, columns]
         # A bar that follows a gap or a stale close contradicts those, and not the new close before them.
         verdict[fresh & (following > rows + 1) & (verdict == Verdict.CONTRADICTED)] = Verdict.SILENT
@@ -128,6 +128,14 @@ class NextBars:
         due = self._market.derived(announced).day_numbers(date_of(days[0]), date_of(days[-1]))
         after = days.searchsorted(np.setdiff1d(due, days, assume_unique=True))
         says[after] = np.where(says[after] == Verdict.CONTRADICTED, Verdict.OPEN, says[after])
+
+
+def _next_rows(flags: np.ndarray) -> np.ndarray:
+    """Return for each cell the next row of its column that is flagged, or the number of rows if none is."""
+    flagged = np.where(flags, np.arange(len(flags))[:, None], len(flags))
+    following = np.full(flags.shape, len(flags))
+    following[:-1] = np.minimum.accumulate(flagged[:0:-1], axis=0)[::-1]
+    return following
 
 
 def _contradicts(reading: Reading) -> bool:

@@ -55,7 +55,7 @@ def _unchanged_closes(audited: AuditedPeriod, official: Official) -> Iterator[Fi
     unchanged = (audited.weights > 0) & ~seen.fresh & ~seen.absent & ~audited.bars.repeated
     unproven = unchanged & (seen.verdict != Verdict.CONFIRMED)
     heavy = (audited.weights * unproven).sum(axis=1) > audited.least_weight
-    for row in np.flatnonzero(heavy & audited.due).tolist():
+    for row in np.flatnonzero(heavy & (audited.totals["median_move"] > 0)).tolist():
         stocks = unproven[row] & audited.unsettled[row]
         harm = _harm_if_stale(audited, row, stocks)
         if harm <= audited.tolerance:

@@ -65,7 +65,7 @@ def share_changes(market: Market) -> pd.DataFrame:
         "",
     )
     changes = rows[["code", "day", *_COUNTS]].join(before[list(_COUNTS)].add_suffix("_before"))
-    changes = changes.assign(cause=cause, column=_turned_into(rows, before, float_alone), step=np.log(free))
+    changes = changes.assign(cause=cause, column=_turned_into(rows, before, float_alone))
     changes = changes[
         (np.maximum(fold(a_shares), np.maximum(fold(negotiable), fold(free))) > _SMALLEST_CHANGE)
     ]
@@ -93,11 +93,14 @@ def _turned_into(rows: pd.DataFrame, before: pd.DataFrame, float_alone: pd.Serie
 def _with_corrections(changes: pd.DataFrame) -> pd.DataFrame:
     """Drop each change that undoes an apparent error, and set that error's `until` to its day."""
     until, corrections = pd.Series(np.inf, changes.index), []
-    codes, days, steps = (changes[name].tolist() for name in ("code", "day", "step"))
+    codes, days = changes["code"].tolist(), changes["day"].tolist()
+    steps = np.log(
+        changes[list(_COUNTS)].to_numpy() / changes[[f"{name}_before" for name in _COUNTS]].to_numpy()
+    )
     for at in np.flatnonzero((changes["cause"] != "") | (changes["column"] != "")).tolist():
         later = at + 1
         while at not in corrections and later < len(codes) and codes[later] == codes[at]:
-            if abs(steps[at] + steps[later]) < abs(steps[at]) / 4:
+            if np.abs(steps[at] + steps[later]).sum() < np.abs(steps[at]).sum() / 4:
                 until.iloc[at] = days[later]
                 corrections.append(later)
                 break
