@@ -86,8 +86,8 @@ class NextBars:
         # Of the later bars, only those up to each stock's first new close have anything to say.
         asked = opens.copy()
         asked[wanted + 1 :][np.logical_or.accumulate(fresh[wanted:-1], axis=0)] = np.nan
-        for row, column, error in self._contradictions(days, codes, grid, asked, last):
-            says[row, column], errors[row, column] = Verdict.CONTRADICTED, error
+        for row, column, size in self._contradictions(days, codes, grid, asked, last):
+            says[row, column], errors[row, column] = Verdict.CONTRADICTED, size
         self._discard_unsound(says, days, codes)
         speaks = fresh | (says[:-1] == Verdict.CONTRADICTED)
         # Any bar ends a halt, even one that closes unchanged.
