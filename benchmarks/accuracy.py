@@ -22,8 +22,6 @@ from sse_indices.review.definition import Index
 FOLDERS = ("market", "official", "family", "other-indices", "broad-indices")
 _COLOURS = {SSE_180: "#0072b2", DIVIDEND: "#d55e00", MEGA_CAP: "#009e73"}
 _FIRST_YEAR = 2010
-# At the default, a bonus issue that this data lacks holds SSE 50 Equal Weight in 2004.
-_TOLERANCE_BP = 30
 _TRIALS: dict[str, tuple[list[Index], dict[str, bool]]] = {
     "From market data alone": ([*_COLOURS, *FAMILY], {}),
     "With official floats": ([SSE_180, *(i for i in FAMILY if i is not A_SHARE)], {"official_float": True}),
@@ -51,8 +49,7 @@ class History:
     """The long market, loaded once, and the official figures to measure against."""
 
     def __init__(self, folder: Path) -> None:
-        settings = Settings(member_tolerance_bp=_TOLERANCE_BP)
-        self._market = sse_indices.load_market([folder / name for name in FOLDERS], settings=settings)
+        self._market = sse_indices.load_market([folder / name for name in FOLDERS], settings=Settings())
         self._levels, members, weights = (
             _official(folder, name) for name in ("official_levels", "official_members", "official_weights")
         )

@@ -81,7 +81,9 @@ def _register(context: Context, index: Index, definition: str) -> None:
     ):
         thaw(ledger, eve, [index.code])
         cause = f"the starting level is now {start.level:g} ({origin})"
-        mark_stale(ledger, Invalidation(levels=eve), cause, [index.code])
+        # Marking it again would drop a hold that stops the restatement.
+        if (ledger.indices[index.code].valid_through or date.min) >= eve:
+            mark_stale(ledger, Invalidation(levels=eve), cause, [index.code])
 
 
 def _follow_the_calendar(context: Context, index: Index) -> None:
@@ -95,9 +97,10 @@ def _follow_the_calendar(context: Context, index: Index) -> None:
             continue
         period = periods.named(index, name)
         effective = period.review.effective.date()
-        if (period.weight_date.date(), effective) != (state.weight_date, state.effective):
+        cause, dates = f"the dates of review {name} moved", (period.weight_date.date(), effective)
+        if dates != (state.weight_date, state.effective) and cause not in (state.stale_cause or ""):
             invalidation = Invalidation(effectives=state.effective, levels=min(state.effective, effective))
-            mark_stale(ledger, invalidation, f"the dates of review {name} moved", [index.code])
+            mark_stale(ledger, invalidation, cause, [index.code])
 
 
 def mark_asked_for(

@@ -29,6 +29,7 @@ from sse_indices.model.tables import PRICES
 from sse_indices.model.timeline import date_of, day_numbers
 from sse_indices.quality.audit.absences import audit_absences
 from sse_indices.quality.audit.hindsight import NextBars
+from sse_indices.quality.audit.late_shares import without_settled_doubts
 from sse_indices.quality.audit.members import audit_members
 from sse_indices.quality.audit.membership import audit_membership
 from sse_indices.quality.audit.official import Official
@@ -174,6 +175,7 @@ class Gate:
         since: pd.Timestamp = BEGINNING,
     ) -> list[Finding]:
         """Look at a period's levels before they go out. A blocking finding holds the index from its day."""
+        result = without_settled_doubts(calculator, result)
         found = self.contradictions(result, since)
         audited = self._audited(calculator, index, period, result, since)
         if audited.due.any():

@@ -13,6 +13,7 @@ from sse_indices.engine.changes import changes_in
 from sse_indices.engine.context import Contexts
 from sse_indices.engine.difference import Difference
 from sse_indices.engine.faults import replace_findings
+from sse_indices.engine.index_state import reconcile
 from sse_indices.engine.invalidation import invalidation_of
 from sse_indices.engine.levels import publish_levels
 from sse_indices.engine.memory import MemoryLedger
@@ -110,6 +111,15 @@ def test_an_official_starting_level_rescales_the_index(finished, clean):
         list(clean.levels(BUSY)["level"] * 2.5), rel=1e-12
     )
     assert finished.ledger.indices["BUSY"].start_origin == "official"
+
+
+def test_a_hold_that_stops_a_new_starting_level_stays_on_record(finished, clean):
+    finished.add("official_levels", index_code="BUSY", date="2023-06-09", level=2500.0)
+    finished.add("official_levels", index_code="BUSY", date="2023-06-12", level=3000.0)
+    finished.run()
+    reconcile(Contexts(finished.settings, finished.definitions).on(finished.ledger), BUSY)
+    assert [hold.fault.check for hold in finished.holds(BUSY)] == ["official_gap"]
+    assert_same_levels(finished, clean)
 
 
 def test_recomputing_one_index_changes_nothing_and_leaves_the_shared_universes_fresh(finished):

@@ -60,11 +60,12 @@ def test_a_change_of_rule_set_is_an_explicit_restatement(workspace):
 
 
 def test_an_official_starting_level_rescales_the_index(workspace, computed, tmp_path):
+    moved = read(computed, "levels", "--index", "000043")["level"][1] / 1000
     official = pd.DataFrame(
         {
             "index_code": "000043",
             "date": pd.to_datetime(["2022-06-10", "2022-06-13"]),
-            "level": [2500.0, 3000.0],
+            "level": [2500.0, 2500.0 * 1.01 * moved],
         }
     )
     cli(workspace, "run", "--data", folder_of(tmp_path / "official", official_levels=official))

@@ -277,3 +277,19 @@ def test_the_figures_of_a_day(market):
     assert figures["trading_value_ratio"] == pytest.approx(0.5 * 1.03 * 38 / 40, abs=0.02)
     assert figures["weight_without_bar"] == pytest.approx(0.1, abs=0.003)
     assert "official_gap_bp" not in figures
+
+
+@pytest.mark.parametrize(("shown", "settled"), [(2.0, True), (1.5, False)])
+def test_a_bonus_that_only_prev_close_shows_is_settled_by_the_share_counts_of_the_next_day(
+    market, shown, settled
+):
+    prices, shares = market.edit("prices"), market.tables["shares"]
+    since = (prices["code"] == CODES[0]) & (prices["date"] >= DAY)
+    prices.loc[since, ["close", "prev_close"]] = (prices.loc[since, ["close", "prev_close"]] / 2).round(2)
+    prices.loc[since, "volume"] *= 2
+    counts = ["total_shares", "a_shares", "negotiable_shares", "free_float_shares"]
+    later = shares.head(1).assign(start_date=T(NEXT), **{name: shares[name][0] * shown for name in counts})
+    market.tables = market.tables | {"shares": pd.concat([shares, later], ignore_index=True)}
+    # Half of a weight of 5% could move by the limit of 10%, which is 25 bp.
+    assert held(market, DAY, tolerance_bp=20) == (DAY, {"member_contradiction"})
+    assert (held(market, LAST, tolerance_bp=20) is None) == settled

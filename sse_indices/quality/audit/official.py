@@ -15,7 +15,6 @@ from sse_indices.model.timeline import day_numbers
 from sse_indices.quality.audit.hindsight import Verdict
 from sse_indices.quality.audit.period import BP, AuditedPeriod
 from sse_indices.quality.findings import Finding
-from sse_indices.review.schedule import previous_name
 
 _SERIES = {"level": "level", "total_return": "total return"}
 # The usual error is that of the last 60 gaps. With under 10 it is taken to be the tolerance.
@@ -75,7 +74,7 @@ class Official:
         calculator, index, period = self._audited.calculator, self._audited.index, self._audited.period
         with suppress(DataError, NotReadyError):
             if not period.first:
-                before = calculator.periods.named(index, previous_name(period.review.name, index.reviews))
+                before = calculator.periods.preceding(index, period)
                 return calculator.levels(index, before, None, period.eve)
         return None
 

@@ -104,9 +104,9 @@ def test_two_names_of_one_day_that_agree_on_st_status(tmp_path):
         (
             "names",
             NAMES + "600000,20060509,甲\n600000,20060509,ST甲\n600000,20070101,甲\n",
-            "a later row holds",
+            "a later row applies",
         ),
-        ("shares", SHARES + "600000,19970101,500,\n600000,19991110,900,400\n", "a later row holds"),
+        ("shares", SHARES + "600000,19970101,500,\n600000,19991110,900,400\n", "a later row applies"),
         ("shares", SHARES + "603999,20200101,500,\n", "no listing and no prices"),
         ("securities", SECURITIES + "603999,申报,,\n", "no listing and no prices"),
         ("financials", "code,period_end,net_profit\n600000,20011231,x\n", "older than the first price"),
