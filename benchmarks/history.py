@@ -36,7 +36,7 @@ def main() -> None:
         show(f"  {stage[:60]}", seconds, "s")
     show("the run", run.seconds, "s")
     show("pandas writes the prices as CSV and reads them", round_trip, "s")
-    show("the run over that", run.seconds / round_trip, "x", most=3)
+    show("the run over that", run.seconds / round_trip, "x", most=2.5)
     show("peak memory, with PostgreSQL's", run.peak_bytes / 1e9, "GB", most=2)
 
     print("Variants of the example index from 2002, on a market that is loaded once")

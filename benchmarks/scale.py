@@ -73,13 +73,17 @@ def main() -> None:
 
         print("One more day: its bars in a new file, and every other table whole")
         daily: dict[int, list[float]] = {SHORT: [], LONG: []}
+        dry: list[float] = []
         for day in DAYS[1:]:
             write_reference_tables(markets, day)
             for years, market in markets.items():
                 later[later["date"] == pd.Timestamp(day)].to_csv(market / f"prices/{day}.csv", index=False)
+                if years == LONG:
+                    dry.append(command(market.with_name("home"), "run", "--dry-run").seconds)
                 daily[years].append(command(market.with_name("home"), "run").seconds)
         for years, seconds in daily.items():
             show(f"on {years} years, the mean of {len(seconds)} days", mean(seconds), "s")
         show("import dagster, great_expectations", bare := importing("dagster, great_expectations"), "s")
         show(f"{LONG} years over {SHORT}", mean(daily[LONG]) / mean(daily[SHORT]), "x", most=1.3)
-        show(f"{LONG} years over the import", mean(daily[LONG]) / bare, "x", most=3)
+        show(f"{LONG} years over the import", mean(daily[LONG]) / bare, "x", most=2)
+        show("its dry run over the run", mean(dry) / mean(daily[LONG]), "x", most=1)
