@@ -32,5 +32,6 @@ def test_the_results_are_those_that_were_recorded_for_this_number(rules):
     levels = results.levels()
     members = [sorted(results.constituents(code)["code"]) for code in sorted(set(levels["index_code"]))]
     sums = [float(levels[name].sum()) for name in ("level", "total_return", "net_return")]
-    found = (*sums, hashlib.sha256(repr(members).encode()).hexdigest()[:12])
-    assert found == pytest.approx(RECORDED.get((calculation_version(), rules)), rel=1e-11), __doc__
+    *recorded, digest = RECORDED[calculation_version(), rules]
+    assert sums == pytest.approx(recorded, rel=1e-11), __doc__
+    assert hashlib.sha256(repr(members).encode()).hexdigest()[:12] == digest, __doc__
