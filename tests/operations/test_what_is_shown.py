@@ -101,7 +101,8 @@ def test_a_dry_run_foretells_a_restatement_that_the_partition_and_status_then_sh
     assert said.startswith(f"From {before:,.4f} to {after:,.4f}, by {(after / before - 1) * 1e4:+.2f} bp")
     assert status["000043 restated"].endswith(f"Most changed: 2023-11-20. {said}")
     row = next(row for row in plain(output["changes"]) if row["index_code"] == "000043")
-    assert (row["date"], row["old_level"], row["new_level"]) == ("2023-11-20", before, pytest.approx(after))
+    assert row["date"] == "2023-11-20" and list(row)[-1] == "cause"
+    assert (row["old_level"], row["new_level"]) == (round(before, 2), round(after, 2))
     assert "close" in row["cause"] and "close" in said
 
 
