@@ -1,6 +1,6 @@
 """What the assets need from below Dagster's public interface. No result depends on it.
 
-Each use falls back, and says so in the log, when Dagster no longer has the part. `docs/dagster.md` lists them.
+Each use falls back, and says so in the log, when Dagster no longer has the part. `docs/architecture.md` lists them.
 """
 
 from __future__ import annotations

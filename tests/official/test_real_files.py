@@ -1,4 +1,4 @@
-"""The figures of docs/official-files.md, held to bounds. `pytest -s` prints them."""
+"""The figures of docs/accuracy.md for official files, within bounds. `pytest -s` prints them."""
 
 import pandas as pd
 import pytest
