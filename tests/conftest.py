@@ -1,9 +1,17 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 
 pytest_plugins = ["tests.workspaces"]
+
+# With Dagster and Great Expectations loaded, each full search for garbage goes through a million objects.
+gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

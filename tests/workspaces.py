@@ -15,12 +15,12 @@ from unittest import mock
 
 import pandas as pd
 import pytest
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from pipelines.cli import main
 from sse_indices.environment.workspace import Workspace
 from sse_indices.sources.generated import generate, write_tables
-from sse_indices.store.server import database
+from sse_indices.store.server import database, revive
 
 INDEX_CODES = ["000010", "000015", "000043", "950083", "950182"]
 # The shortest market on which all five start: SSE Dividend at review 2023-12, the others at 2022-06.
@@ -97,40 +97,68 @@ def copy_of(home, to):
     return to
 
 
+def _shared_folder(tmp_path_factory, name):
+    base = tmp_path_factory.getbasetemp()
+    return (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
+
+
 def built_once(tmp_path_factory, name, build):
     """`build(folder)` runs in the first process that asks; the others wait for it."""
-    base = tmp_path_factory.getbasetemp()
-    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
+    folder = _shared_folder(tmp_path_factory, name)
     with FileLock(f"{folder}.lock"):
         if not (folder / "done").exists():
             shutil.rmtree(folder, ignore_errors=True)
             folder.mkdir()
             build(folder)
-            # Tests kill processes but never the machine, so nothing needs to wait for the disk.
-            for settings in folder.glob("*/database/data/postgresql.auto.conf"):
-                settings.write_text(settings.read_text() + "fsync = off\n")
             (folder / "done").touch()
     return folder
 
 
-def _template(tmp_path_factory, name, end):
-    def build(folder):
-        write_tables(market_tables(end), folder / "market")
-        cli(folder / "home", "run", "--data", folder / "market")
+def _is_being_built(tmp_path_factory, name):
+    try:
+        with FileLock(f"{_shared_folder(tmp_path_factory, name)}.lock", timeout=0):
+            return False
+    except Timeout:
+        return True
 
+
+def empty_workspace(tmp_path_factory, home):
+    """A new workspace with an empty database, which is quicker to copy than to create."""
+
+    def build(folder):
+        revive(Workspace(folder / "home"))
+        # Tests kill processes but never the machine, so nothing needs to wait for the disk.
+        with (folder / "home/database/data/postgresql.auto.conf").open("a") as settings:
+            settings.write("fsync = off\n")
+
+    return copy_of(built_once(tmp_path_factory, "empty", build) / "home", home)
+
+
+_TEMPLATE_ENDS = {"clean": LAST_DAY, "before-review": BEFORE_REVIEW}
+
+
+def _template(tmp_path_factory, name):
+    def build(folder):
+        write_tables(market_tables(_TEMPLATE_ENDS[folder.name]), folder / "market")
+        cli(empty_workspace(tmp_path_factory, folder / "home"), "run", "--data", folder / "market")
+
+    if _is_being_built(tmp_path_factory, name):
+        # The other will be needed too, and this process would only wait.
+        (other,) = set(_TEMPLATE_ENDS) - {name}
+        built_once(tmp_path_factory, other, build)
     return built_once(tmp_path_factory, name, build) / "home"
 
 
 @pytest.fixture(scope="session")
 def clean_run(tmp_path_factory):
     """One run to LAST_DAY. Never opened, so that it can be copied at any time; its data is in ../market."""
-    return _template(tmp_path_factory, "clean", LAST_DAY)
+    return _template(tmp_path_factory, "clean")
 
 
 @pytest.fixture(scope="session")
 def run_before_review(tmp_path_factory):
     """The same, to BEFORE_REVIEW."""
-    return _template(tmp_path_factory, "before-review", BEFORE_REVIEW)
+    return _template(tmp_path_factory, "before-review")
 
 
 @pytest.fixture(scope="session")
@@ -161,7 +189,8 @@ def real_workspace(real_data, tmp_path_factory, request):
     """The real market and the official figures under `document`, to read from."""
 
     def build(folder):
-        cli(folder / "home", "run", "--data", real_data / "market", "--data", real_data / "official")
+        home = empty_workspace(tmp_path_factory, folder / "home")
+        cli(home, "run", "--data", real_data / "market", "--data", real_data / "official")
 
     template = built_once(tmp_path_factory, "real", build) / "home"
     with kept_running(copy_of(template, tmp_path_factory.mktemp("real-copy") / "home"), request) as home:

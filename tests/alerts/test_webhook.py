@@ -13,7 +13,8 @@ from sse_indices.production.watching import outbox, webhook
 from sse_indices.production.watching.alerts import alert, clear_alerts
 from sse_indices.production.watching.evening import announce_levels
 from tests.alerts.robots import KEY, SECRET, Robot
-from tests.workspaces import cli, read
+from tests.pipeline.helpers import folder_of
+from tests.workspaces import cli, market_tables, read
 
 KINDS = ["json", "slack", "wecom", "dingtalk", "feishu", "teams"]
 
@@ -179,13 +180,14 @@ def test_a_database_that_is_down_is_reported_and_status_shows_the_alert_that_wai
     assert "hunter2" not in failure
 
 
-def test_the_evening_message_comes_once_and_only_if_asked_for(before_review, clean_run):
+def test_the_evening_message_comes_once_and_only_if_asked_for(before_review, tmp_path):
+    evening = folder_of(tmp_path / "evening", prices=market_tables()["prices"].query("'2023-12-01' < date < '2023-12-05'"))
     with Robot("wecom") as robot:
         with open_session(pointed_at(robot, before_review, indices=["000010"])) as session:
             announce_levels(session)
         workspace = pointed_at(robot, before_review, indices=["000010"], evening_message=True)
         with open_session(workspace) as session:
-            cli(before_review, "run", "--data", clean_run.parent / "market", "--end", "2023-12-04")
+            cli(before_review, "run", "--data", evening)
             announce_levels(session)
             *_, friday, monday = read(before_review, "levels", "--index", "000010")["level"]
     assert robot.shown == [

@@ -10,7 +10,7 @@ from sse_indices.calculator import Calculator
 from sse_indices.engine.in_memory import MemoryRun
 from sse_indices.indices import A_SHARE, BUILT_IN, DIVIDEND, DIVIDEND_GROWTH, MEGA_CAP, SSE_180, YANGTZE_DELTA
 from sse_indices.model.market import MemoryMarket
-from sse_indices.quality.checks import check_market
+from sse_indices.quality.checks import check_market, check_prices
 from sse_indices.quality.findings import row_by_row
 from sse_indices.quality.gate import Gate
 from sse_indices.quality.screening import screened
@@ -21,9 +21,21 @@ from tests.workspaces import market_tables
 DAY, EVE = date(2023, 9, 13), date(2023, 9, 12)
 
 
+def faults_in(market, tables):
+    """The generated market has none. So if only prices were altered, they are checked from that day on."""
+    sound = market_tables()
+    if [name for name, rows in tables.items() if not rows.equals(sound[name])] == ["prices"]:
+        altered = (tables["prices"].reindex(sound["prices"].index) != sound["prices"]) & sound["prices"].notna()
+        start, end = pd.Timestamp(sound["prices"]["date"][altered.any(axis=1)].min()), market.price_days[-1]
+        findings = check_prices(market.bars(start, end), start, end, market)
+    else:
+        findings = check_market(market)
+    return [finding for finding in row_by_row(findings) if finding.blocks]
+
+
 def dry_run(tables, **settings):
     market = MemoryMarket(tables)
-    faults = [finding for finding in row_by_row(check_market(market)) if finding.blocks]
+    faults = faults_in(market, tables)
     return MemoryRun(Calculator(screened(market, faults)), Gate(market, faults, **settings))
 
 
@@ -37,7 +49,9 @@ def last_day(run, index):
 
 @pytest.fixture(scope="module")
 def clean():
-    return dry_run(market_tables())
+    market = MemoryMarket(tables := market_tables())
+    assert faults_in(market, tables) == []
+    return MemoryRun(Calculator(screened(market, [])), Gate(market, []))
 
 
 def ever_held(run, *indices):
@@ -50,7 +64,7 @@ def outsiders(clean):
     prices = market_tables()["prices"]
     traded = prices[(prices["date"] == str(DAY)) & (prices["volume"] > 0)]
     size = clean.calculator.averages("2023-12")["total_cap"].reindex(traded["code"]).sort_values()
-    return [code for code in size.index if code not in ever_held(clean, *BUILT_IN)]
+    return list(size.index[~size.index.isin(ever_held(clean, *BUILT_IN))])
 
 
 def members(run, index, review="2023-06"):
@@ -225,8 +239,7 @@ def test_a_bar_that_is_sound_but_for_its_prev_close_still_counts(outsiders, fact
     close = tables["prices"].loc[row, "close"].item()
     tables["prices"].loc[row, "prev_close"] *= factor
     market = MemoryMarket(mistyped(tables, outsiders[1]))
-    faults = [finding for finding in row_by_row(check_market(market)) if finding.blocks]
-    left = screened(market, faults).bars(pd.Timestamp(DAY), pd.Timestamp(DAY), outsiders[:2])
+    left = screened(market, faults_in(market, tables)).bars(pd.Timestamp(DAY), pd.Timestamp(DAY), outsiders[:2])
     assert left[["code", "close"]].to_numpy().tolist() == [[outsiders[0], close]]
     assert left["prev_close"].isna().all()
 

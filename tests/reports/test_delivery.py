@@ -155,17 +155,12 @@ def test_what_arrives_in_the_evening_is_delivered_as_a_revision_in_which_names_s
 def test_days_are_delivered_in_turn_and_again_after_a_restatement(
     before_review, clean_run, computed, tmp_path
 ):
-    cli(before_review, "run", "--data", clean_run.parent / "market", "--end", "2023-12-08", *MEGA_CAP)
-    assert_the_last_files_foretell_what_is_then_published(before_review, computed)
-
     delivered, tables = before_review / "delivery", market_tables()
-    code, last = (
-        files_in(delivered / "2023-12-01/000043")["close"]["code"][0],
-        delivered / "2023-12-08/000043",
-    )
+    last = delivered / "2023-12-01/000043"
+    code = files_in(last)["close"]["code"][0]
     rows = tables["prices"][bar(tables, code, "2023-11-29") | bar(tables, code, "2023-12-01")]
     fixes = folder_of(tmp_path / "fixes", prices=rows.assign(close=(rows["close"] + 0.01).round(2)))
-    cli(before_review, "run", "--data", fixes, "--index", "000010", "--end", "2023-12-08")
+    cli(before_review, "run", "--data", fixes, "--index", "000010")
 
     # Mega-cap awaits its restatement, and exports what stands published.
     assert "awaits a restatement" in cli(before_review, "export", "--out", tmp_path / "last", *MEGA_CAP).err
@@ -174,7 +169,9 @@ def test_days_are_delivered_in_turn_and_again_after_a_restatement(
     assert undelivered["close"].set_index("code")["close"][code] == rows["close"].iloc[0]
     assert (len(undelivered["open"]), undelivered["levels"]["revision"].item()) == (20, 1)
 
-    cli(before_review, "run", *MEGA_CAP, "--end", "2023-12-08")
+    folders = ("--data", clean_run.parent / "market", "--data", fixes)
+    cli(before_review, "run", *folders, "--end", "2023-12-08", *MEGA_CAP)
+    assert_the_last_files_foretell_what_is_then_published(before_review, computed)
     files = files_in(delivered / "2023-12-01/000043")
     assert files["close"].set_index("code")["close"][code] == round(rows["close"].iloc[1] + 0.01, 2)
     for level in (

@@ -75,13 +75,24 @@ def standing_still(given):
 
 
 @cache
+def market(alter):
+    return MemoryMarket(alter(tables()))
+
+
+@cache
 def calculator(rule_set, alter=dict):
-    return Calculator(MemoryMarket(alter(tables())), rule_set)
+    return Calculator(market(alter), rule_set)
 
 
 @cache
 def history(index, rule_set):
     return list(calculator(rule_set).history(index))
+
+
+@cache
+def members_by_day(index, rule_set):
+    days = pd.concat(result.constituents() for _, result in history(index, rule_set))
+    return pd.MultiIndex.from_frame(days[["date", "code"]])
 
 
 class IndexSuite:
@@ -124,12 +135,10 @@ class IndexSuite:
         assert set(last.passed.index) - members_of(outcome.table) <= failed
 
     def test_members_are_drawn_from_the_parent_on_every_day(self):
-        def held(index):
-            days = pd.concat(result.constituents() for _, result in history(index, self.rule_set))
-            return set(zip(days["date"], days["code"], strict=True))
-
-        for parent in self.index.parents or [self.index]:
-            assert held(self.index) <= held(parent)
+        ours = members_by_day(self.index, self.rule_set)
+        assert ours.is_unique
+        for parent in self.index.parents:
+            assert ours.isin(members_by_day(parent, self.rule_set)).all()
 
     def test_row_order_is_irrelevant(self):
         *_, (_, last) = calculator(self.rule_set, shuffled).history(self.index)
@@ -147,7 +156,7 @@ class IndexSuite:
             )
 
     def test_only_prices_and_cash_move_the_level(self):
-        still = Calculator(calculator(self.rule_set, standing_still).market, self.rule_set, records=self)
+        still = Calculator(market(standing_still), self.rule_set, records=self)
         results = [result for _, result in still.history(self.index)]
         levels = pd.concat(result.levels() for result in results)
         assert levels["divisor"].nunique() > 2
