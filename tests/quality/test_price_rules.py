@@ -10,25 +10,24 @@ from tests.quality.helper import STOCK, T, small_market, summary
 DAY = "2019-03-18"
 
 
+def a_stock_each(*cases, first_code=600000):
+    """Puts a stock's code before each case. Most of a check's time is overhead, so cases share a market."""
+    return [(f"{first_code + number}.SH", *case) for number, case in enumerate(cases)]
+
+
 def test_the_hand_made_market_is_clean():
     assert small_market().findings() == []
 
 
 @pytest.mark.parametrize(
-    ("first_code", "close", "blocked"),
-    [
-        (600000, 11.0, False),
-        (600000, 9.0, False),
-        (600000, 11.2, True),
-        (600000, 8.8, True),
-        (688000, 12.0, False),
-        (688000, 12.2, True),
-    ],
+    ("first_code", "closes"),
+    [(600000, {11.0: False, 9.0: False, 11.2: True, 8.8: True}), (688000, {12.0: False, 12.2: True})],
 )
-def test_the_limit_of_each_board(first_code, close, blocked):
-    scene, code = small_market(first_code=first_code), f"{first_code}.SH"
-    scene.reprice(DAY, close, code=code)
-    assert scene.blocks() == ({("price_limit", DAY, code)} if blocked else set())
+def test_the_limit_of_each_board(first_code, closes):
+    scene, cases = small_market(first_code=first_code), a_stock_each(*closes.items(), first_code=first_code)
+    for code, close, _ in cases:
+        scene.reprice(DAY, close, code=code)
+    assert scene.blocks() == {("price_limit", DAY, code) for code, _, blocked in cases if blocked}
 
 
 def test_a_penny_stock_moves_by_a_whole_tick():
@@ -38,32 +37,34 @@ def test_a_penny_stock_moves_by_a_whole_tick():
     assert scene.findings() == []
 
 
-@pytest.mark.parametrize(
-    ("listed", "blocked"), [("2019-03-18", False), ("2019-03-12", False), ("2019-03-11", True)]
-)
-def test_the_first_five_days_have_no_limit(listed, blocked):
+def test_the_first_five_days_have_no_limit():
     scene = small_market()
-    scene.set("securities", f"code == '{STOCK}'", list_date=T(listed))
-    scene.drop("prices", f"code == '{STOCK}' and date < '{listed}'")
-    scene.reprice(DAY, 40)
-    assert bool(scene.findings()) == blocked
+    cases = a_stock_each(("2019-03-18", False), ("2019-03-12", False), ("2019-03-11", True))
+    for code, listed, _ in cases:
+        scene.set("securities", f"code == '{code}'", list_date=T(listed))
+        scene.drop("prices", f"code == '{code}' and date < '{listed}'")
+        scene.reprice(DAY, 40, code=code)
+    assert {f.code for f in scene.findings()} == {code for code, _, blocked in cases if blocked}
 
 
-@pytest.mark.parametrize(
-    ("year", "halted", "close", "check"),
-    [
-        (2019, "03-04", 1.0, "free_move"),  # A delisting period opens.
-        (2019, "03-04", 90.0, "free_move"),  # A relisting.
-        (2019, "03-04", 1000.0, "price_limit"),
-        (2019, "03-14", 7.0, "price_limit"),
-        (2006, "03-14", 7.0, "free_move"),  # The share reform.
-    ],
-)
-def test_resumptions(year, halted, close, check):
+RESUMPTIONS = {
+    2019: a_stock_each(
+        ("03-04", 1.0, "free_move"),  # A delisting period opens.
+        ("03-04", 90.0, "free_move"),  # A relisting.
+        ("03-04", 1000.0, "price_limit"),
+        ("03-14", 7.0, "price_limit"),
+    ),
+    2006: a_stock_each(("03-14", 7.0, "free_move")),  # The share reform.
+}
+
+
+@pytest.mark.parametrize("year", RESUMPTIONS)
+def test_resumptions(year):
     scene, day = small_market(f"{year}-03-01", f"{year}-03-22"), f"{year}-03-15"
-    scene.halt(f"{year}-{halted}", day)
-    scene.reprice(day, close)
-    assert summary(scene.findings()) == {(check, day, STOCK)}
+    for code, halted, close, _ in RESUMPTIONS[year]:
+        scene.halt(f"{year}-{halted}", day, code)
+        scene.reprice(day, close, code=code)
+    assert summary(scene.findings()) == {(check, day, code) for code, *_, check in RESUMPTIONS[year]}
 
 
 @pytest.mark.parametrize(("day", "blocked"), [("1996-12-13", False), ("1996-12-16", True)])
@@ -81,17 +82,15 @@ def test_a_further_issue_once_listed_with_no_limit(year, blocked):
     assert bool(scene.blocks()) == blocked
 
 
-@pytest.mark.parametrize(
-    ("action", "close", "blocked"),
-    [(True, 5.2, False), (True, 10.0, True), (False, 5.2, True), (False, 8.5, False)],
-)
-def test_without_prev_close_the_actions_give_the_reference(action, close, blocked):
+def test_without_prev_close_the_actions_give_the_reference():
     scene = small_market()
-    scene.reprice(DAY, close)
+    cases = a_stock_each((True, 5.2, False), (True, 10.0, True), (False, 5.2, True), (False, 8.5, False))
+    for code, action, close, _ in cases:
+        scene.reprice(DAY, close, code=code)
+        if action:
+            scene.add("actions", code=code, ex_date=T(DAY), cash=0.2, bonus=1)
     scene.set("prices", prev_close=np.nan)
-    if action:
-        scene.add("actions", code=STOCK, ex_date=T(DAY), cash=0.2, bonus=1)
-    assert scene.blocks() == ({("price_limit", DAY, STOCK)} if blocked else set())
+    assert scene.blocks() == {("price_limit", DAY, code) for code, *_, blocked in cases if blocked}
 
 
 def test_actions_during_a_halt_apply_in_turn():
@@ -104,22 +103,20 @@ def test_actions_during_a_halt_apply_in_turn():
     assert scene.findings() == []
 
 
-@pytest.mark.parametrize(
-    ("cash", "bonus", "prev_close", "checks"),
-    [
+def test_actions_against_prev_close():
+    scene = small_market()
+    cases = a_stock_each(
         (0.68, 0, 9.33, set()),  # Treasury shares dilute the dividend by a tick.
         (0.6, 0, 9.8, {"reference_price"}),  # The parent waives its part.
         (0, 0.788, 10.0, {"reference_price"}),  # A restructuring's shares go to creditors.
         (0.15, 0.4, 7.14, {"reference_price"}),  # 5% of the shares, in treasury, get nothing.
         (2.0, 0, 9.8, {"reference_price", "cash_against_price"}),
         (0.3, 0, 10.0, {"reference_price", "cash_against_price"}),
-    ],
-)
-def test_actions_against_prev_close(cash, bonus, prev_close, checks):
-    scene = small_market()
-    scene.add("actions", code=STOCK, ex_date=T(DAY), cash=cash, bonus=bonus)
-    scene.reprice(DAY, prev_close, prev_close)
-    assert summary(scene.findings()) == {(check, DAY, STOCK) for check in checks}
+    )
+    for code, cash, bonus, prev_close, _ in cases:
+        scene.add("actions", code=code, ex_date=T(DAY), cash=cash, bonus=bonus)
+        scene.reprice(DAY, prev_close, prev_close, code)
+    assert summary(scene.findings()) == {(check, DAY, code) for code, *_, checks in cases for check in checks}
 
 
 def test_a_restructuring_is_told_from_a_bonus_per_ten_by_the_share_feed():
@@ -137,57 +134,51 @@ def test_one_stock_with_adjusted_prices_blocks_once_it_recurs():
     assert min(scene.blocks()) == ("adjusted_stock", "2019-03-04", STOCK)
 
 
-@pytest.mark.parametrize("adjusted", [True, False])
-def test_closes_adjusted_for_a_small_dividend_block_on_its_ex_date(adjusted):
+def test_closes_adjusted_for_a_small_dividend_block_on_its_ex_date():
     scene = small_market()
-    scene.add("actions", code=STOCK, ex_date=T(DAY), cash=0.4, bonus=0)
+    for code in (STOCK, "600001.SH"):
+        scene.add("actions", code=code, ex_date=T(DAY), cash=0.4, bonus=0)
     scene.set("prices", prev_close=np.nan)
-    if adjusted:
-        scene.scale("prices", f"code == '{STOCK}' and date < '{DAY}'", amount=10.4 / 10)
-    assert scene.blocks() == ({("adjusted_for_action", DAY, STOCK)} if adjusted else set())
+    scene.scale("prices", f"code == '{STOCK}' and date < '{DAY}'", amount=10.4 / 10)
+    assert scene.blocks() == {("adjusted_for_action", DAY, STOCK)}
 
 
 @pytest.mark.parametrize("given", [True, False], ids=["prev_close", "no prev_close"])
-@pytest.mark.parametrize(
-    ("bonus", "total", "negotiable", "price"), [(1.2, 2.2, 1, 10.0), (0, 0.125, 0.125, 80.0), (0, 2, 2, 5.0)],
-    ids=["reorganisation", "reverse split", "bonus"],
-)  # fmt: skip
-def test_the_limit_is_measured_from_the_event_that_the_bar_shows(given, bonus, total, negotiable, price):
+def test_the_limit_is_measured_from_the_event_that_the_bar_shows(given):
     scene = small_market()
-    row = scene.rows("shares", f"code == '{STOCK}'").iloc[0]
-    counts = {
-        "total_shares": row.total_shares * total,
-        "negotiable_shares": row.negotiable_shares * negotiable,
-    }
-    scene.add("shares", code=STOCK, start_date=T(DAY), **counts)
-    scene.add("actions", code=STOCK, ex_date=T(DAY), cash=0, bonus=bonus)
-    scene.reprice(DAY, price, price)
+    for code, bonus, total, negotiable, price in a_stock_each(
+        (1.2, 2.2, 1, 10.0),  # A reorganisation.
+        (0, 0.125, 0.125, 80.0),  # A reverse split.
+        (0, 2, 2, 5.0),  # A bonus.
+    ):
+        counts = {"total_shares": 1e9 * total, "negotiable_shares": 4e8 * negotiable}
+        scene.add("shares", code=code, start_date=T(DAY), **counts)
+        scene.add("actions", code=code, ex_date=T(DAY), cash=0, bonus=bonus)
+        scene.reprice(DAY, price, price, code)
     if not given:
         scene.set("prices", prev_close=np.nan)
     assert scene.blocks() == set()
 
 
-@pytest.mark.parametrize(("close", "blocked"), [(7.2, False), (10.0, True)])
-def test_the_limit_is_measured_from_a_stated_event(close, blocked):
+def test_the_limit_is_measured_from_a_stated_event():
     scene = small_market()
-    scene.add("corporate_events", code=STOCK, ex_date=T(DAY), event_type="spin_off", ratio=0.5, price=6.0)
-    scene.reprice(DAY, close)
+    for code, close in {STOCK: 10.0, "600001.SH": 7.2}.items():
+        scene.add("corporate_events", code=code, ex_date=T(DAY), event_type="spin_off", ratio=0.5, price=6.0)
+        scene.reprice(DAY, close, code=code)
     scene.set("prices", prev_close=np.nan)
-    assert scene.blocks() == ({("price_limit", DAY, STOCK)} if blocked else set())
+    assert scene.blocks() == {("price_limit", DAY, STOCK)}
 
 
-@pytest.mark.parametrize(
-    ("row", "check"),
-    [
+def test_a_stated_event_that_cannot_be_used_is_refused():
+    scene = small_market()
+    cases = a_stock_each(
         ({"event_type": "split"}, "event_type"),
         ({"event_type": "reverse_split", "ratio": 8}, "event_terms"),
         ({"event_type": "merger"}, "event_counterparty"),
-    ],
-)
-def test_a_stated_event_that_cannot_be_used_is_refused(row, check):
-    scene = small_market()
-    scene.add("corporate_events", code=STOCK, ex_date=T(DAY), **row)
-    assert (check, DAY, STOCK) in scene.blocks()
+    )
+    for code, row, _ in cases:
+        scene.add("corporate_events", code=code, ex_date=T(DAY), **row)
+    assert {(check, DAY, code) for code, _, check in cases} <= scene.blocks()
 
 
 def test_a_bar_that_repeats_the_last_one_warns():
@@ -224,11 +215,11 @@ def test_trading_long_after_the_delisting_blocks():
     assert scene.blocks() == {("still_trading", "2019-03-22", STOCK)}
 
 
-@pytest.mark.parametrize(("shares", "check"), [(2e5, "turnover"), (1e13, "market_cap")])
-def test_share_counts_against_trading(shares, check):
-    scene = small_market()
-    scene.set("shares", f"code == '{STOCK}'", total_shares=shares, negotiable_shares=shares)
-    assert (check, DAY, STOCK) in scene.blocks()
+def test_share_counts_against_trading():
+    scene, cases = small_market(), a_stock_each((2e5, "turnover"), (1e13, "market_cap"))
+    for code, shares, _ in cases:
+        scene.set("shares", f"code == '{code}'", total_shares=shares, negotiable_shares=shares)
+    assert {(check, DAY, code) for code, _, check in cases} <= scene.blocks()
 
 
 def test_a_thin_day_warns_whether_it_is_checked_alone_or_in_a_range():

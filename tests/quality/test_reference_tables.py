@@ -34,41 +34,49 @@ def test_a_sound_row_passes_and_its_twin_does_not(table):
     assert ("duplicate_key", INVALID, DAY) in verdicts(table, {}, {})
 
 
-@pytest.mark.parametrize(
-    ("table", "row", "check", "severity"),
-    [
-        ("securities", {"delist_date": T("1970-01-01")}, "listing_order", BLOCK),
-        ("securities", {"province": None}, "no_province", WARNING),
-        ("names", {"name": None}, "empty_name", INVALID),
-        ("names", {"code": "601313.SH"}, "unknown_code", WARNING),
-        ("industries", {"industry_code": "J66"}, "industry_code", INVALID),
-        ("shares", {"total_shares": 0}, "share_count", INVALID),
-        ("shares", {"negotiable_shares": -5}, "share_count", INVALID),
-        ("shares", {"total_shares": 1e10, "negotiable_shares": 4e9}, "share_jump", BLOCK),
-        ("shares", {"total_shares": 1e10}, "share_jump", BLOCK),
-        ("shares", {"total_shares": 1.1e8, "negotiable_shares": 4e7}, "share_jump", BLOCK),
-        ("shares", {"total_shares": 2.3e10}, "share_change", WARNING),
-        ("shares", {"negotiable_shares": 1.2e9}, "share_order", WARNING),
-        ("shares", {"free_float_shares": -57_197_841}, "free_float", WARNING),
-        ("shares", {"free_float_shares": 45}, "share_mix", BLOCK),
-        ("actions", {"cash": -0.1}, "action_terms", INVALID),
-        ("actions", {"cash": 3e8}, "cash_size", BLOCK),
-        ("actions", {"bonus": 10}, "bonus_size", BLOCK),
-        ("actions", {"rights": 8, "rights_price": 0.3}, "rights_terms", BLOCK),
-        ("actions", {"rights": 0.3}, "rights_price", WARNING),
-        ("actions", {"announce_date": T("2019-04-01")}, "late_announcement", WARNING),
-        ("financials", {"period_end": T("2019-06-30")}, "early_report", BLOCK),
-        ("financials", {"period_end": T("2018-12-30")}, "period_end", WARNING),
-        ("financials", {"net_profit": 2e12}, "report_size", BLOCK),
-        ("decisions", {"action": "replace"}, "no_replacement", INVALID),
-        ("decisions", {"action": "replace", "replacement": "609999.SH"}, "no_replacement", INVALID),
-        ("decisions", {"action": "promote"}, "decision_action", INVALID),
-        ("decisions", {"code": "609999.SH"}, "unknown_code", BLOCK),
-        ("listing_suspensions", {"end_date": T("2019-01-01")}, "spell_order", BLOCK),
-    ],
-)
-def test_a_faulty_row(table, row, check, severity):
-    assert verdicts(table, row) == {(check, severity, DAY)}
+FAULTY = [
+    ("securities", {"delist_date": T("1970-01-01")}, "listing_order", BLOCK),
+    ("securities", {"province": None}, "no_province", WARNING),
+    ("names", {"name": None}, "empty_name", INVALID),
+    ("names", {"code": "601313.SH"}, "unknown_code", WARNING),
+    ("industries", {"industry_code": "J66"}, "industry_code", INVALID),
+    ("shares", {"total_shares": 0}, "share_count", INVALID),
+    ("shares", {"negotiable_shares": -5}, "share_count", INVALID),
+    ("shares", {"total_shares": 1e10, "negotiable_shares": 4e9}, "share_jump", BLOCK),
+    ("shares", {"total_shares": 1e10}, "share_jump", BLOCK),
+    ("shares", {"total_shares": 1.1e8, "negotiable_shares": 4e7}, "share_jump", BLOCK),
+    ("shares", {"total_shares": 2.3e10}, "share_change", WARNING),
+    ("shares", {"negotiable_shares": 1.2e9}, "share_order", WARNING),
+    ("shares", {"free_float_shares": -57_197_841}, "free_float", WARNING),
+    ("shares", {"free_float_shares": 45}, "share_mix", BLOCK),
+    ("actions", {"cash": -0.1}, "action_terms", INVALID),
+    ("actions", {"cash": 3e8}, "cash_size", BLOCK),
+    ("actions", {"bonus": 10}, "bonus_size", BLOCK),
+    ("actions", {"rights": 8, "rights_price": 0.3}, "rights_terms", BLOCK),
+    ("actions", {"rights": 0.3}, "rights_price", WARNING),
+    ("actions", {"announce_date": T("2019-04-01")}, "late_announcement", WARNING),
+    ("financials", {"period_end": T("2019-06-30")}, "early_report", BLOCK),
+    ("financials", {"period_end": T("2018-12-30")}, "period_end", WARNING),
+    ("financials", {"net_profit": 2e12}, "report_size", BLOCK),
+    ("decisions", {"action": "replace"}, "no_replacement", INVALID),
+    ("decisions", {"action": "replace", "replacement": "609999.SH"}, "no_replacement", INVALID),
+    ("decisions", {"action": "promote"}, "decision_action", INVALID),
+    ("decisions", {"code": "609999.SH"}, "unknown_code", BLOCK),
+    ("listing_suspensions", {"end_date": T("2019-01-01")}, "spell_order", BLOCK),
+]
+
+
+@pytest.mark.parametrize("table", SOUND)
+def test_faulty_rows(table):
+    """Each case has a stock of its own, so that one check judges them all."""
+    scene, expected = reference_only(), set()
+    first_code = 601000 if table == "securities" else 600000
+    for number, (_, row, check, severity) in enumerate(case for case in FAULTY if case[0] == table):
+        row = SOUND[table] | {"code": f"{first_code + number}.SH"} | row
+        scene.add(table, **row)
+        expected.add((row["code"], check, severity, DAY))
+    found = {(f.code, f.check, f.severity, str(f.day)) for f in check_table(table, scene.market())}
+    assert found == expected
 
 
 @pytest.mark.parametrize(
