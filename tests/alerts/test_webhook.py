@@ -181,7 +181,9 @@ def test_a_database_that_is_down_is_reported_and_status_shows_the_alert_that_wai
 
 
 def test_the_evening_message_comes_once_and_only_if_asked_for(before_review, tmp_path):
-    evening = folder_of(tmp_path / "evening", prices=market_tables()["prices"].query("'2023-12-01' < date < '2023-12-05'"))
+    evening = folder_of(
+        tmp_path / "evening", prices=market_tables()["prices"].query("'2023-12-01' < date < '2023-12-05'")
+    )
     with Robot("wecom") as robot:
         with open_session(pointed_at(robot, before_review, indices=["000010"])) as session:
             announce_levels(session)

@@ -25,7 +25,9 @@ def faults_in(market, tables):
     """The generated market has none. So if only prices were altered, they are checked from that day on."""
     sound = market_tables()
     if [name for name, rows in tables.items() if not rows.equals(sound[name])] == ["prices"]:
-        altered = (tables["prices"].reindex(sound["prices"].index) != sound["prices"]) & sound["prices"].notna()
+        altered = (tables["prices"].reindex(sound["prices"].index) != sound["prices"]) & sound[
+            "prices"
+        ].notna()
         start, end = pd.Timestamp(sound["prices"]["date"][altered.any(axis=1)].min()), market.price_days[-1]
         findings = check_prices(market.bars(start, end), start, end, market)
     else:
@@ -239,7 +241,9 @@ def test_a_bar_that_is_sound_but_for_its_prev_close_still_counts(outsiders, fact
     close = tables["prices"].loc[row, "close"].item()
     tables["prices"].loc[row, "prev_close"] *= factor
     market = MemoryMarket(mistyped(tables, outsiders[1]))
-    left = screened(market, faults_in(market, tables)).bars(pd.Timestamp(DAY), pd.Timestamp(DAY), outsiders[:2])
+    left = screened(market, faults_in(market, tables)).bars(
+        pd.Timestamp(DAY), pd.Timestamp(DAY), outsiders[:2]
+    )
     assert left[["code", "close"]].to_numpy().tolist() == [[outsiders[0], close]]
     assert left["prev_close"].isna().all()
 

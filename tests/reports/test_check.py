@@ -2,8 +2,9 @@
 
 import json
 
+from tests.engine.desk import small_market
 from tests.pipeline.helpers import bar, folder_of
-from tests.workspaces import cli, market_tables
+from tests.workspaces import cli
 
 
 def test_a_sound_folder(clean_run, tmp_path):
@@ -14,9 +15,9 @@ def test_a_sound_folder(clean_run, tmp_path):
 
 
 def test_every_fault_at_once(tmp_path):
-    tables = market_tables()
+    tables = small_market()
     del tables["financials"]
-    tables["prices"].loc[bar(tables, "600000.SH", "2022-03-01"), "close"] = -1
+    tables["prices"].loc[bar(tables, "600000.SH", "2022-06-01"), "close"] = -1
     tables["prices"].loc[tables["prices"]["date"] > "2023-11-01", "amount"] /= 1000
     folder = folder_of(tmp_path / "market", **tables)
     (folder / "notes.csv").write_text("a,b\n1,2\n")
@@ -27,7 +28,7 @@ def test_every_fault_at_once(tmp_path):
         f"skipped {folder}/notes.csv",
         f"invalid {folder}/holidays.csv, row 2",
         "missing financials No file supplies this table. Needed by 000015, 950182, 950083",
-        "2022-03-01, 600000.SH",
+        "2022-06-01, 600000.SH",
         "2023-12-15",
     ):
         assert words in said
