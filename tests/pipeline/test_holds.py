@@ -1,7 +1,6 @@
 """Holds by index in a workspace, and the operator's rulings on them."""
 
 import json
-from datetime import date
 
 import pandas as pd
 import pytest
@@ -123,9 +122,8 @@ def test_an_entrants_bad_close_on_the_weight_date_stops_the_pro_forma_files(
     before_review, computed, tmp_path
 ):
     entrant = read(computed, "review", "--index", "000010").query("decision == 'added'")["code"].min()
-    tables = market_tables(date(2023, 12, 5))
-    tables["prices"].loc[bar(tables, entrant, "2023-12-04"), "close"] *= 10
-    run = ("run", "--index", "000010", "--data", folder_of(tmp_path / "market", **tables))
+    prices = with_closes([entrant], 10, "2023-12-04")["prices"].query("'2023-12-04' <= date <= '2023-12-05'")
+    run = ("run", "--index", "000010", "--data", folder_of(tmp_path / "evenings", prices=prices))
     assert "Held: 000010 from 2023-12-11" in cli(before_review, *run, expect=1).err
     assert last_day_of(before_review)["000010"] == EVE
     assert max(path.name for path in (before_review / "delivery").iterdir()) == "2023-12-01"
