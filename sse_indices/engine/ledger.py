@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from sse_indices.engine.publication import PublishedDays, Version
     from sse_indices.engine.source import Source
     from sse_indices.model.market import Market
+    from sse_indices.quality.findings import Finding
     from sse_indices.review.selection import Outcome
 
 Span = tuple[date, date]
@@ -148,6 +149,10 @@ class Ledger(ABC):
     @abstractmethod
     def bars_set_aside(self) -> pd.DataFrame:
         """Every bar that was ever set aside, as it then stood, in the columns of `prices`."""
+
+    @abstractmethod
+    def warnings(self, scope: str, span: Span) -> list[Finding]:
+        """The scope's findings on those days that are no more than warnings."""
 
     @abstractmethod
     def inherited_releases(self, records: Sequence[FindingRecord]) -> list[Release]:

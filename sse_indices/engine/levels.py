@@ -19,7 +19,7 @@ from sse_indices.engine.index_state import reconcile, with_parents
 from sse_indices.engine.ledger import Span
 from sse_indices.engine.publication import Publication, published_close
 from sse_indices.engine.staleness import RECOMPUTED
-from sse_indices.engine.state import FindingRecord, IndexState, Provenance, records_of
+from sse_indices.engine.state import FindingRecord, IndexState, Provenance, identity, records_of
 from sse_indices.environment.version import code_version
 from sse_indices.errors import DataError, NotReadyError
 from sse_indices.quality.findings import Finding, Hold
@@ -91,6 +91,11 @@ def _publish(
     due, last_published = first_day_due(context, index), state.last_day or date.min
     provenance = Provenance(run_id, ledger.configuration.rules_in_words, code_version())
     publication, reached, eve = Publication(ledger, index.code, provenance), None, None
+    # Late rows send a run back over published days, whose warnings were given then.
+    scope, again = f"{AUDIT_SCOPE}{index.code}", (due.date(), last_published)
+    told = (
+        {(identity(each), each.code) for each in ledger.warnings(scope, again)} if state.last_day else set()
+    )
     found: list[Finding] = []
     held: list[Hold] = []
     silent: list[Finding] = []
@@ -119,7 +124,8 @@ def _publish(
         eve = publication.add(result, due, float_sources(context, index, period, result.codes))
         reached = result.days[-1].date()
         newly_silent = [each for each in silent if calendar.after(each.day or date.min, SILENT_DAYS) >= due]
-        published.warnings += _warnings(context, index, period, result, due, [*audited, *newly_silent])
+        news = [each for each in (*audited, *newly_silent) if (identity(each), each.code) not in told]
+        published.warnings += _warnings(context, index, period, result, due, news, publication.last_added)
         if held:
             break
     # The audit's findings stay on record by their day. Silent members are those of the last day alone.
@@ -211,15 +217,16 @@ def _warnings(
     result: PeriodResult,
     since: pd.Timestamp,
     found: list[Finding],
+    changed: pd.Index,
 ) -> list[str]:
-    """The warnings about the days being published. Any doubt left here is within the tolerance, or released."""
+    """The warnings about the `changed` days, and what else is new. No doubt here holds the index."""
     last = result.days[-1]
     notices = [
         f"{day:%Y-%m-%d}: {text}"
         for day, text in context.calculator.warnings(index, period)
         if since <= day <= last
     ]
-    doubts = [doubt.message for doubt in result.doubts if doubt.day >= since]
+    doubts = [doubt.message for doubt in result.doubts if doubt.day in changed]
     odd = [
         f"{f.day}: {f.undated_message}" for f in found if not f.blocks and pd.Timestamp(f.day or last) <= last
     ]

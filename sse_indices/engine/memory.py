@@ -23,6 +23,7 @@ from sse_indices.engine.state import FindingRecord, Release
 from sse_indices.model.market import Market, MemoryMarket
 from sse_indices.model.tables import PRICES, TABLES
 from sse_indices.model.timeline import day_numbers
+from sse_indices.quality.findings import Finding
 from sse_indices.quality.screening import without_faulty_snapshots
 from sse_indices.review.selection import Outcome
 
@@ -143,6 +144,12 @@ class MemoryLedger(Ledger):
     def put_findings(self, scope: str, span: Span | None, records: Sequence[FindingRecord]) -> None:
         super().put_findings(scope, span, records)
         self.findings = [*(each for each in self.findings if not within(each, scope, span)), *records]
+
+    def warnings(self, scope: str, span: Span) -> list[Finding]:
+        own = [
+            each.finding for each in self.findings if within(each, scope, span) and not each.finding.blocks
+        ]
+        return [*(self.base.warnings(scope, span) if self.base else ()), *own]
 
     def inherited_releases(self, records: Sequence[FindingRecord]) -> list[Release]:
         return self.base.inherited_releases(records) if self.base else []

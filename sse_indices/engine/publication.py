@@ -81,6 +81,11 @@ class Publication:
         self.chained = False
 
     @property
+    def last_added(self) -> pd.Index:
+        """The days of the last period added that are new or differ."""
+        return self._levels[-1].index
+
+    @property
     def restated(self) -> int:
         return len(self._replaced)
 

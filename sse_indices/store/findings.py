@@ -65,6 +65,15 @@ def write_notes(
     write_findings(connection, scope, span, records_of(scope, findings, span))
 
 
+def read_warnings(connection: Connection, scope: str, span: tuple[date, date]) -> list[Finding]:
+    statement = (
+        "SELECT table_name, check_name, date, code, message, coalesce(fingerprint, '') FROM findings "
+        "WHERE scope = :scope AND scope_date BETWEEN :start AND :end AND severity = 'warning'"
+    )
+    rows = connection.execute(text(statement), {"scope": scope, "start": span[0], "end": span[1]})
+    return [Finding(table, check, Severity.WARNING, *rest) for table, check, *rest in rows]
+
+
 def read_faults(connection: Connection) -> list[FindingRecord]:
     """The findings that are more than warnings, released or not."""
     return [

@@ -28,6 +28,7 @@ from sse_indices.engine.state import (
 )
 from sse_indices.model.market import Market
 from sse_indices.model.tables import PRICES
+from sse_indices.quality.findings import Finding
 from sse_indices.review.selection import Outcome
 from sse_indices.store import configuration, findings, holds, inputs, levels, releases, reviews, suites
 from sse_indices.store.background import BackgroundWriter
@@ -109,6 +110,9 @@ class PostgresLedger(Ledger):
         if new:
             super().add_releases(new)
             self._write(releases.write_releases, new)
+
+    def warnings(self, scope: str, span: Span) -> list[Finding]:
+        return self._read(findings.read_warnings, scope, span)
 
     def inherited_releases(self, records: Sequence[FindingRecord]) -> list[Release]:
         return self._read(releases.inherited_releases, records)

@@ -51,6 +51,9 @@ def contents(ledger):
     for code in ledger.indices:
         found[code, "levels"] = ledger.levels(code, date.min, date.max).reset_index()
         found[code, "members"] = ledger.members(code, BEFORE_REVIEW)
+        found[code, "warnings"] = {
+            identity(each) for each in ledger.warnings(f"members_{code}", (DAY, LAST_DAY))
+        }
         found[code, "journal"] = ledger.journal(code, date.min, date.max).sort_values(["date", "step"])
         found[code, "selection"] = ledger.selection(code, "2023-12").sort_index().reset_index()
         found[code, "weights"] = ledger.weights(code, "2023-06").sort_index().reset_index()

@@ -23,7 +23,16 @@ from sse_indices.engine.upgrade import just_frozen, thaw_if_unchanged
 from sse_indices.errors import DataError
 from sse_indices.model.tables import HOLIDAYS, TABLES
 from sse_indices.quality.findings import Finding, Severity
-from tests.engine.desk import BEFORE_REVIEW, BUSY, LARGE, LAST_DAY, Desk, assert_same_levels, small_market
+from tests.engine.desk import (
+    BEFORE_REVIEW,
+    BUSY,
+    COUNTS,
+    LARGE,
+    LAST_DAY,
+    Desk,
+    assert_same_levels,
+    small_market,
+)
 
 DAY = date(2023, 11, 28)
 
@@ -82,6 +91,14 @@ def test_a_review_in_effect_keeps_its_members_until_it_is_redone(finished, clean
     assert first["date"].date() == date(2023, 12, 11)
     assert first["cause"].startswith("reviews redone on request")
     assert stocks.in_parent in first["leavers"]
+
+
+def test_a_warning_is_not_given_again_when_its_day_is_worked_out_again(finished, stocks):
+    rows = finished.tables["shares"]
+    row = rows[rows["code"] == stocks.in_both].iloc[-1]
+    finished.add("shares", code=stocks.in_both, start_date=DAY, **(row[COUNTS].astype(float) * 1.37).round())
+    assert any(stocks.in_both in warning for warning in finished.run().warnings)
+    assert not any(stocks.in_both in warning for warning in finished.run(start=date(2023, 11, 1)).warnings)
 
 
 def test_a_table_that_is_cut_short_is_refused_unless_a_restatement_is_asked_for(finished):
