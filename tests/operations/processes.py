@@ -176,6 +176,11 @@ def serving(home, env=None):
         yield ui
 
 
+def _listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 @contextmanager
 def dagster_dev(home, dagster_home):
     """`dagster dev` in the clone, on an instance with Dagster's own storage."""
@@ -187,5 +192,6 @@ def dagster_dev(home, dagster_home):
     port, env = free_port(), {"DAGSTER_HOME": str(dagster_home), "PYTHONPATH": paths}
     with started(home, "dev", "--port", port, env=env, module="dagster") as ui:
         ui.url = f"http://127.0.0.1:{port}"
-        ui.until_said("Serving dagster-webserver")
+        # It says that it is serving before it does.
+        ui.until(lambda: _listens(port))
         yield ui

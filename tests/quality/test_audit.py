@@ -293,3 +293,18 @@ def test_a_bonus_that_only_prev_close_shows_is_settled_by_the_share_counts_of_th
     # Half of a weight of 5% could move by the limit of 10%, which is 25 bp.
     assert held(market, DAY, tolerance_bp=20) == (DAY, {"member_contradiction"})
     assert (held(market, LAST, tolerance_bp=20) is None) == settled
+
+
+def test_a_large_gap_on_the_day_of_a_delisting_only_warns_once_the_closes_are_confirmed(market, sound):
+    """The official index took the member out at the terms of a merger, which is worth 3% to it for good."""
+    with_official_levels(market, sound)
+    official = market.tables["official_levels"]
+    official.loc[official["date"] >= DAY, "level"] *= 1.03
+    assert held(market, LAST) == (DAY, {"official_gap"})
+    master = market.edit("securities")
+    master["delist_date"] = pd.Series(T(DAY), master.index).where(master["code"] == CODES[0])
+    market.drop(CODES[:1], DAY)
+    assert held(market, DAY) == (DAY, {"official_gap"})
+    later = run(market, NEXT)
+    assert later.holds == []
+    assert any(f"{CODES[0]} left at its last close" in warning for warning in later.warnings)

@@ -87,6 +87,16 @@ class Official:
         known = np.flatnonzero(~np.isnan(drift))[-_RECENT - 2 :]
         return known - (len(drift) - 1 - row), drift[known]
 
+    def _delisted(self, row: int) -> str:
+        """Name the members that left on this day by delisting, as a stock does that is merged into another."""
+        audited = self._audited
+        shares = audited.result.series.index_shares
+        gone = (shares[max(row - 1, 0)] > 0) & (shares[row] == 0)
+        codes = [audited.result.codes[at] for at in np.flatnonzero(gone).tolist()]
+        master = audited.market.table("securities")
+        day = audited.result.days[row]
+        return ", ".join(master.loc[master["code"].isin(codes) & (master["delist_date"] <= day), "code"])
+
     def _judged(self, name: str, row: int) -> Finding | None:
         audited, (rows, drift) = self._audited, self._history(name, row)
         if len(rows) < 2:
@@ -107,6 +117,10 @@ class Official:
             f"the {_SERIES[name]} of {audited.index.name} moved {abs(gap) * BP:,.0f} bp "
             f"{'more' if gap > 0 else 'less'} than the official one, and its usual error is {usual * BP:.1f} bp"
         )
-        if verdict is Verdict.CONFIRMED:
+        if verdict is Verdict.CONFIRMED and (leavers := self._delisted(row)):
+            # The provider values a merged member at the terms of the swap, which no table has stated.
+            blocks = False
+            message += f". The closes are confirmed, and {leavers} left at its last close. State any merger"
+        elif verdict is Verdict.CONFIRMED:
             message += ". The next bars confirm the closes, so the weights or the official level are at fault"
         return audited.about_prices("official_gap", row, message, blocks=blocks)
