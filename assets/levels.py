@@ -60,7 +60,7 @@ class _Levels(IndexStage):
         published = publish_levels(self.session, self.index, start, end, self.run_id)
         if published.restated:
             self.session.report(
-                f"{name}: {published.restated} published days changed; see `sse-indices restatements`."
+                f"{name}: {published.restated} of its published days changed; see `sse-indices restatements`."
             )
             self.context.instance.add_run_tags(
                 self.run_id, {f"restated {self.index.code}": f"{published.restated} days"}

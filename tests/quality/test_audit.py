@@ -308,3 +308,13 @@ def test_a_large_gap_on_the_day_of_a_delisting_only_warns_once_the_closes_are_co
     later = run(market, NEXT)
     assert later.holds == []
     assert any(f"{CODES[0]} left at its last close" in warning for warning in later.warnings)
+
+
+def test_one_members_jump_does_not_make_anothers_unchanged_close_look_stale(market):
+    prices, day = market.edit("prices"), "2019-04-10"
+    today = prices["date"] == day
+    prices.loc[today & (prices["code"] == CODES[0]), ["close", "amount"]] *= 10
+    still = today & (prices["code"] == CODES[1])
+    prices.loc[still, "close"] = prices.loc[still, "prev_close"]
+    prices.loc[still, "amount"] = prices.loc[still, "close"] * prices.loc[still, "volume"]
+    assert "unchanged_members" not in {hold.fault.check for hold in run(market, day).holds}

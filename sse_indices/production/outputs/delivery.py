@@ -52,7 +52,10 @@ def deliver(
                 raise NotReadyError(
                     f"The level of {index.name} on {day:%Y-%m-%d} is missing or out of date. Materialise it first."
                 )
-            delivery, folder = day_delivery(context, index, day), root / f"{day:%Y-%m-%d}" / index.code
+            folder = root / f"{day:%Y-%m-%d}" / index.code
+            # Clients have these already. Only a restatement sends them again, and not an upgrade's new columns.
+            stands = day.date() <= delivered and _is_from_earlier_release(folder)
+            delivery = None if stands else day_delivery(context, index, day)
             if delivery:
                 past_deliveries.spare_unrecorded(connection, root, index.code, day.date())
                 past_deliveries.keep(connection, index.code, day.date(), delivery)
@@ -62,17 +65,21 @@ def deliver(
                     folder, day.date(), [delivery], generated=generated, own_folder=True, language=language
                 )
                 _warn_of_gaps(session, delivery)
-            else:
+            elif not stands:
                 (folder / MANIFEST).unlink(missing_ok=True)
             update_index(connection, index.code, delivered_through=max(delivered, day.date()))
             if day.date() == state["last_day"]:
                 update_index(connection, index.code, delivery_stale=False)
             connection.commit()
-            if delivery and day >= start:
+            if (delivery or stands) and day >= start:
                 yield day, folder
         if state and state["last_day"]:
             kept = session.workspace.settings.delivery_retention_days
             past_deliveries.remove_expired(connection, root, index.code, state["last_day"], kept)
+
+
+def _is_from_earlier_release(folder: Path) -> bool:
+    return (folder / MANIFEST).exists() and not (folder / "notices.csv").exists()
 
 
 def export(session: Session, chosen: Sequence[str], day: date | None, folder: Path) -> list[Path]:

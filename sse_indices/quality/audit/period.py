@@ -30,6 +30,7 @@ _PRICE_LIMIT = 0.1
 _DEVIATIONS, _DEVIATIONS_IF_SURE = 1.5, 4.0
 # Its own moves are taken to add up for at most this many trading days.
 _LONGEST = 20
+_WIDEST_LIMIT = 0.2
 
 
 @dataclass
@@ -121,6 +122,8 @@ class AuditedPeriod:
     def _fresh_returns(self) -> tuple[np.ndarray, np.ndarray]:
         series, weights = self.result.series, self.weights * self.hindsight.fresh
         returns = np.nan_to_num(series.prices / series.reference - 1, posinf=0)
+        # One stock's released jump says nothing of how the others moved.
+        returns = returns.clip(-_WIDEST_LIMIT, _WIDEST_LIMIT)
         return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-12), returns
 
     def at_stake(self, row: int, stocks: np.ndarray, *, sure: bool = False) -> float:
