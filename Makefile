@@ -11,15 +11,12 @@ IN_VENV := PATH="$$PWD/$(BIN):$$PATH"
 demo: install-base
 	SSE_INDICES_HOME="$${SSE_INDICES_HOME:-.demo}" $(IN_VENV) $(BIN)/sse-indices demo
 
-# The tests write many databases, and on a disk they would spend much of their time waiting for it.
-IN_MEMORY = $$(df -Pk /dev/shm 2>/dev/null | awk 'NR == 2 && $$4 > 4000000 { print "PYTEST_DEBUG_TEMPROOT=/dev/shm" }')
-
 # mypy and import-linter use the time that the tests leave idle, and report after them.
 test: install-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	{ nice $(BIN)/mypy && nice $(BIN)/lint-imports; } > .venv/lint.log 2>&1 & \
-	  $(IN_VENV) env $(IN_MEMORY) $(BIN)/pytest -m "not slow and not exhaustive" -n 2 --dist loadfile; tests=$$?; \
+	  $(IN_VENV) $(BIN)/pytest -m "not slow and not exhaustive" -n 2 --dist loadfile; tests=$$?; \
 	  wait $$!; lint=$$?; cat .venv/lint.log; test $$tests = 0 && test $$lint = 0
 
 test-slow: install-test
