@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import os
-import time
 from collections.abc import Iterator
 from dataclasses import fields, replace
 from pathlib import Path
@@ -68,14 +67,10 @@ def replay(tables: dict[str, pd.DataFrame], indices: list[Index]) -> None:
         show("  evenings a year on which a release of its own is in force", standing / _YEARS, "")
 
 
-def _cost(tables: dict[str, pd.DataFrame], indices: list[Index]) -> None:
-    market = MemoryMarket(tables)
-    calculator, gate = Calculator(market, RuleSet.PRACTICE), Gate(market, ())
-    results = [(index, period, result) for index in indices for period, result in calculator.history(index)]
-    started = time.process_time()
-    for each in results:
-        gate.audit(calculator, *each)
-    show("the audit of the whole history", time.process_time() - started, "s")
+def read_tables(*folders: Path) -> dict[str, pd.DataFrame]:
+    market = read_market(folders)
+    tables = {name: market.table(name) for name in REFERENCE_TABLES}
+    return tables | {PRICES.name: market.bars(market.price_days[0], market.price_days[-1])}
 
 
 def main() -> None:
@@ -83,9 +78,4 @@ def main() -> None:
         print("The evenings are skipped: SSE_INDICES_HISTORY_DATA is not set.")
         return
     print("The audit, evening by evening from 2016 to 2024")
-    market = read_market([Path(folder) / "market", Path(folder) / "official"])
-    tables = {name: market.table(name) for name in REFERENCE_TABLES}
-    tables[PRICES.name] = market.bars(market.price_days[0], market.price_days[-1])
-    indices = list(Registry([]))
-    replay(tables, indices)
-    _cost(tables, indices)
+    replay(read_tables(Path(folder) / "market", Path(folder) / "official"), list(Registry([])))

@@ -1,4 +1,4 @@
-"""A cold run on the long history, and variants of the example index on it."""
+"""A cold run on the long history, the audit's part in it, and variants of the example index on it."""
 
 from __future__ import annotations
 
@@ -13,11 +13,24 @@ from pathlib import Path
 import pandas as pd
 
 import sse_indices
+from benchmarks.evenings import read_tables
 from benchmarks.measure import best_of, command, show
+from sse_indices.calculator import Calculator
+from sse_indices.model.market import MemoryMarket
+from sse_indices.production.registry import Registry
+from sse_indices.quality.gate import Gate
+from sse_indices.review.schedule import RuleSet
 from sse_indices.steps import Top
 from sse_indices.steps import figures as f
 
 _EXAMPLE = Path(__file__).parents[1] / "examples/quality_30.py"
+
+
+def _audit_seconds(folder: Path) -> float:
+    market = MemoryMarket(read_tables(folder))
+    calculator, gate = Calculator(market, RuleSet.PRACTICE), Gate(market, ())
+    results = [(index, *each) for index in Registry([]) for each in calculator.history(index)]
+    return best_of(1, lambda: [gate.audit(calculator, *each) for each in results])
 
 
 def main() -> None:
@@ -28,16 +41,18 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         csv, prices = Path(scratch) / "prices.csv", pd.read_parquet(market / "prices")
         print(f"A cold run on the long history, {len(prices):,} bars")
-        round_trip = best_of(1, lambda: (prices.to_csv(csv, index=False), pd.read_csv(csv)))
+        as_csv = best_of(1, lambda: (prices.to_csv(csv, index=False), pd.read_csv(csv)))
         run = command(
             Path(scratch) / "home", "run", "--data", market, "--rules", "practice", watch_memory=True
         )
     for stage, seconds in run.stages:
         show(f"  {stage[:60]}", seconds, "s")
     show("the run", run.seconds, "s")
-    show("pandas writes the prices as CSV and reads them", round_trip, "s")
-    show("the run over that", run.seconds / round_trip, "x", most=2.5)
+    show("pandas writes the prices as CSV and reads them", as_csv, "s")
+    show("the run over that", run.seconds / as_csv, "x", most=2.5)
     show("peak memory, with PostgreSQL's", run.peak_bytes / 1e9, "GB", most=2)
+    audit = _audit_seconds(market)
+    show("the audit, over the rest of the run", audit / (run.seconds - audit), "x", most=0.1)
 
     print("Variants of the example index from 2002, on a market that is loaded once")
     example = replace(runpy.run_path(str(_EXAMPLE))["QUALITY_30"], base_date=date(2002, 6, 28))
@@ -50,4 +65,4 @@ def main() -> None:
             example, rules=replace(example.rules, selection=Top(count, by=f.roe, per_sector=count // 3))
         )
         seconds = best_of(1, lambda each=variant: loaded.calculate(each, rules="practice").levels(each.code))
-        show(f"{count} members, over the round trip", seconds / round_trip, "x", most=0.1)
+        show(f"{count} members, over the CSV time", seconds / as_csv, "x", most=0.1)

@@ -38,17 +38,17 @@ def main() -> None:
             pd.read_parquet(market / "prices"),
         )
         print(f"A cold run on the real market, {len(prices):,} bars")
-        runs, round_trips = [], []
+        runs, csv_times = [], []
         for _ in range(3):
             shutil.rmtree(home, ignore_errors=True)
             runs.append(command(home, "run", "--data", market))
-            round_trips.append(best_of(1, lambda: (prices.to_csv(csv, index=False), pd.read_csv(csv))))
-        run, round_trip = min(runs), min(round_trips)
+            csv_times.append(best_of(1, lambda: (prices.to_csv(csv, index=False), pd.read_csv(csv))))
+        run, as_csv = min(runs), min(csv_times)
         for stage, seconds in run.stages:
             show(f"  {stage[:60]}", seconds, "s")
         show("the run", run.seconds, "s")
-        show("pandas writes the prices as CSV and reads them", round_trip, "s")
-        show("the run over that", run.seconds / round_trip, "x", most=5)
+        show("pandas writes the prices as CSV and reads them", as_csv, "s")
+        show("the run over that", run.seconds / as_csv, "x", most=5)
 
         print("Reading commands over `import pandas`")
         command(home, "run", "--data", Path(folder) / "official")
