@@ -24,7 +24,7 @@ def foretell(context: dg.OpExecutionContext, config: RequestConfig) -> None:
         "change", key=lambda kinds: kinds.map({"held": 0, "new": 2}).fillna(1), kind="stable"
     )
     # The run's page wraps a wider table until it cannot be read.
-    changes = changes.loc[:, :"cause"].round(2)
+    changes = changes.loc[:, :"cause"].round(dict.fromkeys(changes.select_dtypes("float"), 2))
     shown: dict[str, Any] = {
         "outcome": plan.in_words(),
         "changes": table(Rows.of(changes), _ROWS_SHOWN, "run --dry-run"),

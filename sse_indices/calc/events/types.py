@@ -15,9 +15,9 @@ from sse_indices.calc.events.kinds.splits import Bonus, ReverseSplit
 from sse_indices.calc.events.kinds.unexplained import Unexplained
 
 __all__ = [
-    "BY_WORD", "SMALLEST_ISSUE", "TYPES", "Bonus", "Cash", "CorporateEvent", "FailedRights", "Merger",
-    "Reorganisation", "ReverseSplit", "Rights", "ShareReform", "SpinOff", "Uncertainty", "Unexplained",
-    "listed_type", "recognise",
+    "BY_WORD", "SMALLEST_ISSUE", "TYPES", "Bonus", "Cash", "CodeChange", "CorporateEvent", "FailedRights",
+    "Merger", "Reorganisation", "ReverseSplit", "Rights", "ShareReform", "SpinOff", "Uncertainty",
+    "Unexplained", "listed_type", "recognise",
 ]  # fmt: skip
 
 # In the order in which they are tried.
