@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sse_indices.model.held_prices import HeldPrices
+from sse_indices.model.tables import PRICES
 
 
 def bars(*rows):
@@ -32,3 +33,14 @@ def test_bars_span_blocks_until_there_are_too_many_to_keep():
     held.add(bars((14, "B", 3.1, 3.0, 5)))
     assert not held.has_bars
     assert held.grid(np.array([10, 14]), ["B"]).closes.tolist() == [[2], [3.1]]
+
+
+def test_bars_of_many_stocks_come_back_as_they_were_given():
+    rows = [(day, f"{600000 + n}.SH", day + n / 1000, np.nan, n) for day in (10, 11, 14) for n in range(300)]
+    given, held = PRICES.conform(bars(*rows).assign(amount=7.0)), HeldPrices()
+    held.add(given)
+    first, second, last = given["date"].unique()
+    pd.testing.assert_frame_equal(held.bars(first, last), given)
+    chosen = held.bars(second, last, {"600299.SH", "600001.SH", "688001.SH"})
+    pd.testing.assert_frame_equal(chosen, given.iloc[[301, 599, 601, 899]].reset_index(drop=True))
+    assert held.bars(first, last, []).empty
