@@ -5,7 +5,6 @@ from __future__ import annotations
 from datetime import UTC, datetime
 
 import pandas as pd
-import pyarrow as pa
 
 from sse_indices.engine import loading
 from sse_indices.engine.ledger import Ledger
@@ -40,8 +39,6 @@ def load_prices(session: Session, start: pd.Timestamp, end: pd.Timestamp, run_id
         loading.check_days(
             ledger, catalog, load_suites(session.workspace.settings.suites) if waiting else (), log
         )
-        # Arrow keeps the memory that a long load has freed, and a second process is about to need it.
-        pa.default_memory_pool().release_unused()
         note_if_loaded(session, ledger)
         publish_results(session, log)
         rows = ledger.price_days()["row_count"]
