@@ -154,7 +154,7 @@ def test_backfills(clean_run, computed, webhook, tmp_path):
 
         with database.transaction() as connection:
             connection.exec_driver_sql(
-                "DELETE FROM reviews WHERE (index_code, review) = ('950083', '2023-06')"
+                "DELETE FROM reviews WHERE index_code = '950083' AND review >= '2023-06'"
             )
         backfill(ui, ["selection_950083"], ["2023-12"])
         assert outcome(ui, database, 3) == "COMPLETED_FAILED"

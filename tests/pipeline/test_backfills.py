@@ -29,7 +29,7 @@ def assert_same_records(home, other):
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-12, atol=0)
 
 
-@pytest.mark.exhaustive
+@pytest.mark.slow
 def test_day_by_day_across_a_review_with_each_days_own_files(before_review, computed, tmp_path):
     assert "provisional" in cli(before_review, "review", "--index", "000010").err
     for day in pd.bdate_range("2023-12-04", "2023-12-15"):
@@ -38,14 +38,6 @@ def test_day_by_day_across_a_review_with_each_days_own_files(before_review, comp
         assert last_days(before_review) == {f"{day:%Y-%m-%d}"}
     assert_same_records(before_review, computed)
     assert read(before_review, "restatements").empty
-
-
-@pytest.mark.slow
-def test_in_steps_across_a_review(before_review, clean_run, computed):
-    for day in ("2023-12-08", "2023-12-11", "2023-12-15"):
-        cli(before_review, "run", "--data", clean_run.parent / "market", "--end", day)
-        assert last_days(before_review) == {day}
-    assert_same_records(before_review, computed)
 
 
 @pytest.mark.exhaustive
