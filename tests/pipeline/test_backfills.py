@@ -40,6 +40,14 @@ def test_day_by_day_across_a_review_with_each_days_own_files(before_review, comp
     assert read(before_review, "restatements").empty
 
 
+@pytest.mark.slow
+def test_in_steps_across_a_review(before_review, clean_run, computed):
+    for day in ("2023-12-08", "2023-12-11", "2023-12-15"):
+        cli(before_review, "run", "--data", clean_run.parent / "market", "--end", day)
+        assert last_days(before_review) == {day}
+    assert_same_records(before_review, computed)
+
+
 @pytest.mark.exhaustive
 def test_in_random_chunks(clean_run, computed, tmp_path):
     days = [f"{day:%Y-%m-%d}" for day in pd.bdate_range("2021-06-01", "2023-12-14")]
