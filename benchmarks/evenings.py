@@ -67,7 +67,7 @@ def replay(tables: dict[str, pd.DataFrame], indices: list[Index]) -> None:
         show("  evenings a year on which a release of its own is in force", standing / _YEARS, "")
 
 
-def read_tables(*folders: Path) -> dict[str, pd.DataFrame]:
+def _tables(*folders: Path) -> dict[str, pd.DataFrame]:
     market = read_market(folders)
     tables = {name: market.table(name) for name in REFERENCE_TABLES}
     return tables | {PRICES.name: market.bars(market.price_days[0], market.price_days[-1])}
@@ -78,4 +78,4 @@ def main() -> None:
         print("The evenings are skipped: SSE_INDICES_HISTORY_DATA is not set.")
         return
     print("The audit, evening by evening from 2016 to 2024")
-    replay(read_tables(Path(folder) / "market", Path(folder) / "official"), list(Registry([])))
+    replay(_tables(Path(folder) / "market", Path(folder) / "official"), list(Registry([])))

@@ -13,13 +13,12 @@ from pathlib import Path
 import pandas as pd
 
 import sse_indices
-from benchmarks.evenings import read_tables
 from benchmarks.measure import best_of, command, show
 from sse_indices.calculator import Calculator
-from sse_indices.model.market import MemoryMarket
 from sse_indices.production.registry import Registry
 from sse_indices.quality.gate import Gate
 from sse_indices.review.schedule import RuleSet
+from sse_indices.sources.catalog import read_market
 from sse_indices.steps import Top
 from sse_indices.steps import figures as f
 
@@ -27,7 +26,7 @@ _EXAMPLE = Path(__file__).parents[1] / "examples/quality_30.py"
 
 
 def _audit_seconds(folder: Path) -> float:
-    market = MemoryMarket(read_tables(folder))
+    market = read_market([folder])
     calculator, gate = Calculator(market, RuleSet.PRACTICE), Gate(market, ())
     results = [(index, *each) for index in Registry([]) for each in calculator.history(index)]
     return best_of(1, lambda: [gate.audit(calculator, *each) for each in results])

@@ -10,7 +10,7 @@ import pandas as pd
 from sse_indices.model.market import in_key_order
 from sse_indices.model.price_grid import Grid, gridded
 from sse_indices.model.tables import PRICES
-from sse_indices.model.timeline import day_numbers
+from sse_indices.model.timeline import among, day_numbers
 
 # About 270 MB.
 MOST_BARS = 8_000_000
@@ -32,11 +32,9 @@ class _PackedBars:
 
     def between(self, start: pd.Timestamp, end: pd.Timestamp, codes: Collection[str] | None) -> pd.DataFrame:
         first, last = (self._days < start.to_datetime64()).sum(), (self._days <= end.to_datetime64()).sum()
-        rows, dates = (
-            slice(self._starts[first], self._starts[last]),
-            self._days[first:last].repeat(np.diff(self._starts[first : last + 1])),
-        )
-        wanted = slice(None) if codes is None else self._codes.isin(list(codes))[self._stocks[rows]]
+        rows = slice(self._starts[first], self._starts[last])
+        dates = self._days[first:last].repeat(np.diff(self._starts[first : last + 1]))
+        wanted = slice(None) if codes is None else among(self._codes, list(codes))[self._stocks[rows]]
         columns = {"code": self._codes.array.take(self._stocks[rows][wanted]), "date": dates[wanted]}
         return pd.DataFrame(columns | {name: each[rows][wanted] for name, each in self._figures.items()})
 
